@@ -1,0 +1,26 @@
+"""Constrained response surface optimisation of expensive stochastic simulators.
+
+The names in `__all__` are the whole Python interface. Every submodule is private, except `grsm_dist.problems`.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from grsm_dist.errors import GrsmError
+
+if TYPE_CHECKING:
+    from grsm_dist.api import Study, maximize, minimize, run
+
+__all__ = ["GrsmError", "Study", "maximize", "minimize", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    # Workers and `grsm --help` import this package too, and must not pay for the rest of it.
+    if name in __all__:
+        from grsm_dist import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

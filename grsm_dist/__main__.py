@@ -1,0 +1,5 @@
+"""`python -m grsm_dist` is the `grsm` command."""
+
+from grsm_dist.cli.app import main
+
+main()

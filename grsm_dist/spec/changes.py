@@ -1,0 +1,55 @@
+"""What may change between two sittings of one study."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from grsm_dist.spec.model import Spec
+
+Kind = Literal["free", "extension", "code", "different"]
+
+_FREE = {
+    "study.dispatch",
+    *(f"simulator.{key}" for key in ("timeout", "retries", "cpus", "memory", "gpus", "resources")),
+}
+_RAISABLE = {"study.budget", "study.macroreplicates"}
+_CODE = {f"simulator.{key}" for key in ("function", "files", "pip", "env")}
+
+
+@dataclass(frozen=True)
+class Change:
+    key: str
+    old: Any
+    new: Any
+
+    @property
+    def kind(self) -> Kind:
+        setting = ".".join(self.key.split(".")[:2])
+        if setting in _FREE:
+            return "free"
+        if setting in _RAISABLE and self.new > self.old:
+            return "extension"
+        return "code" if setting in _CODE else "different"
+
+    def __str__(self) -> str:
+        old, new = (
+            "not set" if value is None else json.dumps(value, ensure_ascii=False) for value in (self.old, self.new)
+        )
+        return f"{self.key} was {old} and is now {new}"
+
+
+def changes_between(old: Spec, new: Spec) -> list[Change]:
+    """Every key whose value differs. The order of the inputs counts, since designs depend on it."""
+    changes = list(_differences(old.to_tables(), new.to_tables(), ""))
+    if set(old.inputs) == set(new.inputs) and list(old.inputs) != list(new.inputs):
+        changes.append(Change("inputs", list(old.inputs), list(new.inputs)))
+    return changes
+
+
+def _differences(old: Any, new: Any, key: str) -> Iterator[Change]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in {**old, **new}:
+            yield from _differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
+    elif old != new and json.dumps(old) != json.dumps(new):  # The second test lets NaN equal NaN.
+        yield Change(key, old, new)

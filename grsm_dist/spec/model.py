@@ -1,0 +1,202 @@
+"""The tables and keys of a study file."""
+
+import math
+import numbers
+import re
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, JsonValue, field_validator, model_validator
+
+from grsm_dist.errors import InputError
+from grsm_dist.spec.constraints import Constraint, parse_constraint
+
+MAX_INPUTS = 200
+MAX_OUTPUTS = 1000
+MAX_RUNS = 100_000_000
+
+_BYTE_UNITS = {
+    "": 1,
+    "k": 10**3,
+    "m": 10**6,
+    "g": 10**9,
+    "t": 10**12,
+    "ki": 2**10,
+    "mi": 2**20,
+    "gi": 2**30,
+    "ti": 2**40,
+}
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"must be a number, not {value!r}")
+    return int(value) if isinstance(value, numbers.Integral) else float(value)
+
+
+def _bytes(value: Any) -> Any:
+    if not isinstance(value, str):
+        return _number(value)
+    size = re.fullmatch(r"([0-9]{1,18}(?:\.[0-9]+)?) ?((?:[kmgt]i?)?)b?", value.strip().lower())
+    if not size:
+        raise ValueError(f'must be a number of bytes or a size such as "4 GiB", not {value!r}')
+    return round(float(size[1]) * _BYTE_UNITS[size[2]])
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+Whole = Annotated[int, BeforeValidator(_number)]
+Real = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
+Positive = Annotated[Real, Field(gt=0)]
+Probability = Annotated[Real, Field(gt=0, lt=1)]
+Text = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
+
+
+class Table(BaseModel):
+    """One table of a study file: frozen, and with no key that it does not know."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+
+class StudySettings(Table):
+    seed: Annotated[Whole, Field(ge=0, lt=2**64)] = 1
+    budget: Annotated[Whole, Field(ge=1, le=MAX_RUNS)]
+    macroreplicates: Annotated[Whole, Field(ge=1, le=MAX_RUNS)] = 1
+    postreplicates: Annotated[Whole, Field(ge=0, le=1_000_000)] = 10
+    dispatch: Literal["auto", "runs", "macroreplicates"] = "auto"
+
+
+class SimulatorSettings(Table):
+    function: Text
+    params: dict[str, JsonValue] = Field(default_factory=dict)
+    files: Texts = ()
+    pip: Texts = ()
+    env: dict[Annotated[str, Field(pattern=r"^[^=\x00]+$")], Annotated[str, Field(pattern=r"^[^\x00]*$")]] = Field(
+        default_factory=dict
+    )
+    timeout: Positive | None = None
+    retries: Annotated[Whole, Field(ge=0, le=1000)] = 2
+    cpus: Annotated[Real, Field(ge=0.001)] = 1.0
+    memory: Annotated[int, Field(gt=0), BeforeValidator(_bytes)] | None = None
+    gpus: Annotated[Real, Field(ge=0)] = 0.0
+    resources: dict[Text, Positive] = Field(default_factory=dict)
+
+    @field_validator("function")
+    @classmethod
+    def _names_a_function(cls, function: str) -> str:
+        module, _, name = function.rpartition(":")
+        if not module or not name:
+            raise ValueError(f'must be "file.py:name" or "package.module:name", not {function!r}')
+        return function
+
+    @field_validator("cpus", "gpus")
+    @classmethod
+    def _whole_above_one(cls, amount: float) -> float:
+        if amount > 1 and not amount.is_integer():
+            raise ValueError("must be a whole number, or a fraction below 1")
+        return amount
+
+
+class Input(Table):
+    start: Real
+    low: Real | None = None
+    high: Real | None = None
+    step: Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            raise ValueError("must be a table such as { start = 1.0, low = 0, high = 10 }")
+        open_ends = {"low": -math.inf, "high": math.inf}
+        given = {key: value for key, value in given.items() if key not in open_ends or value != open_ends[key]}
+        low, high = given.get("low"), given.get("high")
+        if "start" not in given and isinstance(low, numbers.Real) and isinstance(high, numbers.Real):
+            given["start"] = float(low) / 2 + float(high) / 2
+        return given
+
+    @model_validator(mode="after")
+    def _start_within_bounds(self) -> Self:
+        low, high = self.bounds
+        if low >= high:
+            raise ValueError(f"low ({low:g}) must be below high ({high:g}). Put a fixed value in simulator.params")
+        if not low <= self.start <= high:
+            raise ValueError(f"start ({self.start:g}) must lie between low ({low:g}) and high ({high:g})")
+        if self.half_width <= 1e-12 * abs(self.start) or not math.isfinite(self.half_width):
+            raise ValueError(f"a step of {self.half_width:g} cannot be told from start ({self.start:g}). Give another")
+        return self
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return -math.inf if self.low is None else self.low, math.inf if self.high is None else self.high
+
+    @property
+    def half_width(self) -> float:
+        """Half the width of the first local area. By default that area spans a tenth of the range (Angün 2004)."""
+        low, high = self.bounds
+        if self.step is not None:
+            return min(self.step, (high - low) / 2)
+        if math.isfinite(high - low):
+            return (high - low) / 20
+        to_bound = min(self.start - low, high - self.start)
+        return (abs(self.start) or (to_bound if 0 < to_bound < math.inf else 10.0)) / 10
+
+
+class Objective(Table):
+    minimize: Text | None = None
+    maximize: Text | None = None
+    constraints: Annotated[Texts, Field(max_length=MAX_OUTPUTS)] = ()
+
+    @field_validator("constraints")
+    @classmethod
+    def _can_be_met(cls, constraints: tuple[str, ...]) -> tuple[str, ...]:
+        try:
+            bounds = [bound for text in constraints for bound in parse_constraint(text)]
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        for lower in (bound for bound in bounds if bound.sign > 0):
+            for upper in bounds:
+                if upper.sign < 0 and upper.output == lower.output and upper.bound <= lower.bound:
+                    raise ValueError(f"{lower} and {upper} leave no room between them. Widen the range")
+        return constraints
+
+    @model_validator(mode="after")
+    def _one_sense(self) -> Self:
+        if (self.minimize is None) == (self.maximize is None):
+            raise ValueError('needs either minimize = "output" or maximize = "output"')
+        return self
+
+    @property
+    def output(self) -> str:
+        return self.minimize or self.maximize or ""
+
+    @property
+    def sign(self) -> int:
+        """What the output is multiplied by to make it a quantity to minimise."""
+        return 1 if self.minimize else -1
+
+    @cached_property
+    def bounds(self) -> tuple[Constraint, ...]:
+        return tuple(dict.fromkeys(bound for text in self.constraints for bound in parse_constraint(text)))
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The outputs that every run must return, the objective first."""
+        return tuple(dict.fromkeys([self.output, *(bound.output for bound in self.bounds)]))
+
+
+class Spec(Table):
+    """A whole study. `method` holds a name and that method's settings, which the method itself checks."""
+
+    study: StudySettings
+    simulator: SimulatorSettings
+    inputs: Annotated[dict[Text, Input], Field(min_length=1, max_length=MAX_INPUTS)]
+    objective: Objective
+    method: dict[str, Any] = Field(default_factory=dict)
+
+    def to_tables(self) -> dict[str, Any]:
+        """The study as plain data, with every default filled in."""
+        return self.model_dump()

@@ -1,0 +1,100 @@
+"""Reads a study file into plain tables, and applies `--set` to them."""
+
+import codecs
+import copy
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from grsm_dist.errors import InputError
+
+MAX_FILE_BYTES = 2**20
+MAX_NESTING = 20
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+]
+_TOO_DEEP = f"is nested too deeply. The limit is {MAX_NESTING} levels"
+
+
+def unicode_encoding(data: bytes) -> str:
+    """The Unicode encoding that `data` shows by its byte-order mark or its zero bytes; failing both, UTF-8."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    if head[1::2].count(0) > len(head) // 4:
+        return "utf-16-le"
+    return "utf-16-be" if head[::2].count(0) > len(head) // 4 else "utf-8"
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    """The tables of the TOML file at `path`. Errors leave it to the caller to name the file."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(
+            "is larger than the limit of 1 MiB. Put bulky data in a file of its own, under simulator.files"
+        )
+    try:
+        text = data.decode(unicode_encoding(data))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8 or UTF-16 text. Save the file as UTF-8") from None
+    try:
+        return _parse(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except ValueError as error:
+        raise InputError(f"is not valid TOML: {error}") from None
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """`study.budget=400` as its key and value. A value that is not TOML is taken as text."""
+    key, equals, value = setting.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {setting}: write it as table.key=value, such as --set study.budget=400")
+    try:
+        return key.strip(), _parse(f"value = {value}")["value"]
+    except ValueError:
+        return key.strip(), value
+
+
+def with_settings(tables: Mapping[str, Any], settings: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """A copy of `tables` with each dotted key set to its value."""
+    changed = copy.deepcopy(dict(tables))
+    for key, value in settings:
+        *path, last = key.split(".")
+        table = changed
+        for part in path:
+            if table.get(part) is None:
+                table[part] = {}
+            table = table[part]
+            if not isinstance(table, dict):
+                raise InputError(f"{key}: cannot be set, because {part} is not a table")
+        table[last] = value
+    return changed
+
+
+def _parse(text: str) -> dict[str, Any]:
+    # tomllib's time grows with the square of a key's length, so an absurd dotted key is refused before it starts.
+    if any(line.partition("=")[0].count(".") > 1000 and "," not in line for line in text.split("\n")):
+        raise InputError(_TOO_DEEP)
+    try:
+        tables = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    level: list[Any] = [tables]
+    for _ in range(MAX_NESTING):
+        inside = (item for outer in level for item in (outer.values() if isinstance(outer, dict) else outer))
+        level = [item for item in inside if isinstance(item, dict | list)]
+    if level:
+        raise InputError(_TOO_DEEP)
+    return tables
