@@ -1,0 +1,27 @@
+"""Methods decide what to simulate next. They do no I/O, and know neither Ray nor the clock."""
+
+import pkgutil
+from collections.abc import Mapping
+from typing import Any
+
+from grsm_dist.errors import InputError
+from grsm_dist.methods.base import Method
+from grsm_dist.spec.messages import nearest, validate
+
+# Named, not imported, so that a study loads its own method alone.
+METHODS = {
+    "auto": "grsm_dist.methods.auto:Auto",
+    "grsm": "grsm_dist.methods.grsm:Grsm",
+    "rsm": "grsm_dist.methods.rsm:Rsm",
+}
+DEFAULT = "grsm"
+
+
+def resolve_method(table: Mapping[str, Any]) -> tuple[Method[Any], dict[str, Any]]:
+    """The method that a `[method]` table describes, and that table with every default filled in."""
+    settings = dict(table)
+    name = settings.pop("name", DEFAULT)
+    if not isinstance(name, str) or name not in METHODS:
+        raise InputError(f"method.name: there is no method {name!r}. {nearest(str(name), METHODS)}")
+    method = validate(pkgutil.resolve_name(METHODS[name]), settings, within=["method"])
+    return method, {"name": name, **method.model_dump(mode="json")}
