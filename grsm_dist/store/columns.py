@@ -1,0 +1,83 @@
+"""The tables' schemas, and the conversion between rows and Arrow columns."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from grsm_dist.store.rows import TABLES, Row
+
+_TYPES = {
+    **dict.fromkeys(["macroreplicate", "run", "attempt", "iteration", "stream", "seed", "revision"], pa.int64()),
+    **dict.fromkeys(["spent", "first_run", "runs", "runs_ok", "budget"], pa.int64()),
+    **dict.fromkeys(["replicates", "iterations", "attempts"], pa.int64()),
+    **dict.fromkeys(["purpose", "status", "extra", "node", "error"], pa.string()),
+    **dict.fromkeys(["decision", "reason", "stop", "details", "state", "verdict"], pa.string()),
+    "in_budget": pa.bool_(),
+    "started": pa.timestamp("us", tz="UTC"),
+    "seconds": pa.float64(),
+}
+_BY_OUTPUT = ("y", "se")
+
+
+def schema_of(table: str, inputs: Sequence[str], outputs: Sequence[str]) -> pa.Schema:
+    fields = []
+    for field in TABLES[table]._fields:
+        if field in _TYPES:
+            fields.append((field, _TYPES[field]))
+        else:
+            fields += [(f"{field}_{name}", pa.float64()) for name in (inputs if field == "x" else outputs)]
+    return pa.schema(fields)
+
+
+def outputs_among(columns: Iterable[str]) -> list[str]:
+    return [column[2:] for column in columns if column.startswith("y_")]
+
+
+def in_order(required: Sequence[str], seen: Iterable[str]) -> list[str]:
+    """The outputs that the study names, then the others by name: an order that does not depend on timing."""
+    return [*required, *sorted(set(seen) - set(required))]
+
+
+def to_table(table: str, rows: Sequence[Row], inputs: Sequence[str], required: Sequence[str]) -> pa.Table:
+    outputs = in_order(required, set[str]().union(*(row.y for row in rows)))
+    schema = schema_of(table, inputs, outputs)
+    if not rows:
+        return schema.empty_table()
+    columns: list[Sequence[Any]] = []
+    for field, values in zip(TABLES[table]._fields, zip(*rows, strict=True), strict=True):
+        if field == "x":
+            columns += zip(*values, strict=True)
+        elif field in _BY_OUTPUT:
+            columns += ([value.get(name) for value in values] for name in outputs)
+        elif field == "started":
+            columns.append([round(value * 1e6) for value in values])
+        else:
+            columns.append(values)
+    return pa.Table.from_arrays([pa.array(*pair) for pair in zip(columns, schema.types, strict=True)], schema=schema)
+
+
+def to_rows(table: str, data: pa.Table) -> list[Any]:
+    """The rows of `data`, which has every column of `table`."""
+    outputs = outputs_among(data.column_names)
+    columns: list[Iterable[Any]] = []
+    for field in TABLES[table]._fields:
+        if field == "x":
+            columns.append(zip(*(data[n].to_pylist() for n in data.column_names if n.startswith("x_")), strict=True))
+        elif field in _BY_OUTPUT:
+            by_row = zip(*(data[f"{field}_{name}"].to_pylist() for name in outputs), strict=True)
+            columns.append([{n: v for n, v in zip(outputs, row, strict=True) if v is not None} for row in by_row])
+        elif field == "started":
+            columns.append([value / 1e6 for value in data[field].cast(pa.int64()).to_pylist()])
+        else:
+            columns.append(data[field].to_pylist())
+    return [TABLES[table]._make(values) for values in zip(*columns, strict=True)]
+
+
+def conform(data: pa.Table, schema: pa.Schema) -> pa.Table:
+    """`data` with exactly the columns of `schema`. Those that it lacks are null."""
+    if data.schema.equals(schema):
+        return data
+    present = set(data.column_names)
+    columns = [data[field.name] if field.name in present else pa.nulls(len(data), field.type) for field in schema]
+    return pa.Table.from_arrays(columns, schema=schema)

@@ -1,0 +1,137 @@
+"""`study.json`, and the copy of the simulator that it lists."""
+
+import contextlib
+import hashlib
+import json
+import platform
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from importlib import metadata
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from grsm_dist.errors import InputError, StoreError
+from grsm_dist.spec.messages import validate
+from grsm_dist.spec.model import Spec
+from grsm_dist.store.files import LOCK, Files
+
+FORMAT = 1
+_NAME = "study.json"
+
+StudyState = Literal["running", "interrupted", "failed", "finished"]
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Event(_Record):
+    """Something that a later reader needs to know: a sitting began, a setting changed, a part was set aside."""
+
+    time: str
+    kind: str
+    detail: str
+
+
+class CodeRecord(_Record):
+    """The simulator as it was copied to `simulator/<digest>/`."""
+
+    digest: str
+    entry: str
+    hashes: dict[str, str]
+    """The SHA-256 of each file."""
+    data: list[str]
+    executable: list[str]
+
+
+class Manifest(_Record):
+    format: int = FORMAT
+    state: StudyState = "running"
+    error: str | None = None
+    study: dict[str, Any]
+    code: CodeRecord
+    revision: int = 0
+    """Goes up when the simulator changes or a failed study is tried again. Each gives failed runs new retries."""
+    versions: dict[str, str]
+    events: list[Event]
+
+    def spec(self) -> Spec:
+        return validate(Spec, self.study)
+
+    def with_event(self, kind: str, detail: str, **changes: Any) -> "Manifest":
+        event = Event(time=datetime.now(UTC).isoformat(timespec="seconds"), kind=kind, detail=detail)
+        return self.model_copy(update={**changes, "events": [*self.events, event]})
+
+
+def current_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version(), "platform": platform.platform()}
+    for package in ("grsm-dist", "ray", "numpy", "scipy", "pyarrow"):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions
+
+
+@contextlib.contextmanager
+def store_errors(files: Files, action: str) -> Iterator[None]:
+    """Gives a failed file operation as a message."""
+    try:
+        yield
+    except OSError as error:
+        raise StoreError(f"{files.location}: cannot {action} the study folder: {error.strerror or error}") from error
+
+
+def holds_study(files: Files) -> bool:
+    """Whether there is a study in `files`. Raises `InputError` if something else is there."""
+    try:
+        names = set(files.sizes(""))
+    except NotADirectoryError:
+        raise InputError(f"{files.location}: is not a folder. Name a new or empty folder for the study") from None
+    # A driver that was killed before it wrote study.json has left its lock file.
+    if not names & {_NAME, LOCK} and any(not name.startswith(".") for name in names):
+        raise InputError(f"{files.location}: holds other files and no study. Name a new or empty folder")
+    if _NAME not in names and files.sizes("runs"):
+        raise InputError(f"{files.location}: holds runs but no {_NAME}. Restore that file, or name a new folder")
+    return _NAME in names
+
+
+def read_manifest(files: Files) -> Manifest:
+    with store_errors(files, "read"):
+        try:
+            text = files.read(_NAME)
+        except (FileNotFoundError, NotADirectoryError):
+            raise InputError(f"{files.location}: is not a study folder, since it has no {_NAME}") from None
+    try:
+        fields = json.loads(text)
+        if fields["format"] > FORMAT:
+            raise InputError(
+                f"{files.location}: has format {fields['format']}, from a newer grsm-dist. Upgrade to open it"
+            )
+        return Manifest.model_validate(fields)
+    except (ValueError, ValidationError, KeyError, TypeError):
+        raise StoreError(f"{files.location}: {_NAME} is damaged. Restore it from a copy") from None
+
+
+def write_manifest(files: Files, manifest: Manifest) -> None:
+    with store_errors(files, "write"):
+        files.write(_NAME, json.dumps(manifest.model_dump(), indent=2).encode() + b"\n")
+
+
+def write_code(files: Files, code: CodeRecord, contents: Mapping[str, bytes]) -> None:
+    with store_errors(files, "write"):
+        for name, content in contents.items():
+            files.write(f"simulator/{code.digest}/{name}", content)
+
+
+def read_code(files: Files, code: CodeRecord) -> tuple[dict[str, bytes], list[str]]:
+    """The stored simulator's files, and the paths of those that are missing or changed."""
+    contents, changed = {}, []
+    for name, expected in code.hashes.items():
+        path = f"simulator/{code.digest}/{name}"
+        if name.startswith("/") or ".." in path.split("/"):
+            raise StoreError(f"{files.location}: {_NAME} names a file outside the folder: {name}")
+        with store_errors(files, "read"), contextlib.suppress(FileNotFoundError):
+            contents[name] = files.read(path)
+        if name not in contents or hashlib.sha256(contents[name]).hexdigest() != expected:
+            changed.append(path)
+    return contents, changed

@@ -1,0 +1,87 @@
+"""Reads a study's tables, also while a driver is writing them."""
+
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from grsm_dist.errors import StoreError
+from grsm_dist.spec.model import Spec
+from grsm_dist.store.columns import conform, in_order, outputs_among, schema_of
+from grsm_dist.store.files import Files
+from grsm_dist.store.manifest import Manifest, StudyState, read_manifest, store_errors
+from grsm_dist.store.parts import Part, gaps_in, list_parts, read_part
+from grsm_dist.store.rows import TABLES
+
+_LOOKS = 50
+
+
+@dataclass(frozen=True)
+class TableContents:
+    rows: pa.Table
+    parts: dict[Part, list[str]]
+    """Each sound part, and the outputs that it has columns for."""
+    damaged: list[Part]
+    gaps: list[tuple[int, int]]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A whole study at one moment. Rows are in the order of writing."""
+
+    location: str
+    manifest: Manifest
+    spec: Spec
+    state: StudyState
+    runs: pa.Table
+    iterations: pa.Table
+    solutions: pa.Table
+    faults: list[str]
+    """One sentence for each part that is damaged or missing. The tables lack its rows."""
+
+
+def read_table(files: Files, table: str, spec: Spec) -> TableContents:
+    with store_errors(files, "read"):
+        found = _read_live_parts(files, table)
+    sound = {part: data for part, data in found.items() if data is not None}
+    outputs = {part: outputs_among(data.column_names) for part, data in sound.items()}
+    schema = schema_of(table, list(spec.inputs), in_order(spec.objective.outputs, set[str]().union(*outputs.values())))
+    rows = pa.concat_tables([conform(data, schema) for data in sound.values()] or [schema.empty_table()])
+    return TableContents(rows, outputs, [part for part in found if part not in sound], gaps_in(list(found)))
+
+
+def read_study(files: Files) -> Snapshot:
+    # The lock is looked at on both sides, so that a driver which starts or ends meanwhile is not taken for dead.
+    with store_errors(files, "read"):
+        running = files.is_locked()
+        manifest = read_manifest(files)
+        running = running or (manifest.state == "running" and files.is_locked())
+    state: StudyState = "running" if running else "interrupted" if manifest.state == "running" else manifest.state
+    spec = manifest.spec()
+    # Read against the order of writing, so that every row comes with the rows that it was derived from.
+    tables = {table: read_table(files, table, spec) for table in reversed(TABLES)}
+    faults = [fault for table, contents in tables.items() for fault in describe_faults(table, contents)]
+    runs, iterations, solutions = (tables[table].rows for table in TABLES)
+    return Snapshot(files.location, manifest, spec, state, runs, iterations, solutions, faults)
+
+
+def describe_faults(table: str, contents: TableContents) -> list[str]:
+    return [
+        *(f"{part.path} is damaged: it was cut short or changed after it was written" for part in contents.damaged),
+        *(f"{table} lacks the part that held appends {first} to {last}" for first, last in contents.gaps),
+    ]
+
+
+def _read_live_parts(files: Files, table: str) -> dict[Part, pa.Table | None]:
+    """Looks again if compaction removes a part meanwhile. Parts never change, so what was read still holds."""
+    read: dict[Part, pa.Table | None] = {}
+    for _ in range(_LOOKS):
+        live, _replaced = list_parts(files, table)
+        try:
+            for part in live:
+                if part not in read:
+                    read[part] = read_part(files, part)
+        except FileNotFoundError:
+            continue
+        if not gaps_in(live) or list_parts(files, table)[0] == live:
+            return {part: read[part] for part in live}
+    raise StoreError(f"{files.location}: the parts of {table} keep changing or cannot be opened")

@@ -1,0 +1,74 @@
+"""One row of each table, as plain values that workers can make without PyArrow.
+
+In a table, `x` becomes the columns `x_<input>`, `y` becomes `y_<output>` and `se` becomes `se_<output>`.
+"""
+
+from typing import NamedTuple
+
+OK = "ok"
+POSTREPLICATE = "postreplicate"
+CONFIRMATION = "confirmation"
+
+
+class RunRow(NamedTuple):
+    """One attempt at one run."""
+
+    macroreplicate: int
+    run: int
+    attempt: int
+    iteration: int
+    purpose: str
+    in_budget: bool
+    stream: int
+    seed: int
+    x: tuple[float, ...]
+    status: str
+    y: dict[str, float]
+    extra: str | None
+    started: float
+    seconds: float
+    node: str
+    error: str | None
+    revision: int
+
+
+class IterationRow(NamedTuple):
+    """One iteration of one search. It asked for the runs numbered `first_run` to `first_run + runs - 1`."""
+
+    macroreplicate: int
+    iteration: int
+    spent: int
+    x: tuple[float, ...]
+    y: dict[str, float]
+    decision: str
+    reason: str
+    stop: str | None
+    details: str
+    state: str
+    first_run: int
+    runs: int
+    runs_ok: int
+    budget: int
+    revision: int
+
+
+class SolutionRow(NamedTuple):
+    """The end of one search. With `replicates` at 0, `y` is the search's own estimate."""
+
+    macroreplicate: int
+    x: tuple[float, ...]
+    y: dict[str, float]
+    se: dict[str, float]
+    replicates: int
+    spent: int
+    stop: str
+    reason: str
+    verdict: str | None
+    iterations: int
+    attempts: int
+
+
+Row = RunRow | IterationRow | SolutionRow
+
+TABLES: dict[str, type[Row]] = {"runs": RunRow, "iterations": IterationRow, "solutions": SolutionRow}
+"""In the order of writing: a row is on disk only after the rows that it was derived from."""

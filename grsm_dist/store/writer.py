@@ -1,0 +1,71 @@
+"""Puts rows on disk soon after they arrive, from a thread, so that nothing the driver does can hold them up."""
+
+import threading
+from collections.abc import Iterable, Mapping
+
+from grsm_dist.store.appender import Appender
+from grsm_dist.store.files import Files
+from grsm_dist.store.manifest import store_errors
+from grsm_dist.store.rows import TABLES, Row
+
+FLUSH_SECONDS = 0.5
+_MOST_WAITING = 200_000
+"""Past this many unwritten rows the caller waits for the disk, so that memory stays bounded."""
+
+
+class Writer:
+    def __init__(self, files: Files, appenders: Mapping[str, Appender]) -> None:
+        self._files, self._appenders = files, appenders
+        self._waiting: list[Row] = []
+        self._guard = threading.Lock()
+        self._writing = threading.Lock()
+        self._closing = threading.Event()
+        self._failure: BaseException | None = None
+        self._thread = threading.Thread(target=self._keep_flushing, name="grsm-writer", daemon=True)
+        self._thread.start()
+
+    def add(self, rows: Iterable[Row]) -> None:
+        """Queues the rows, and raises the error of any earlier write that failed."""
+        with self._guard:
+            self._waiting.extend(rows)
+        if len(self._waiting) > _MOST_WAITING:
+            self.flush()
+        if self._failure:
+            raise self._failure
+
+    def flush(self) -> None:
+        with self._writing:
+            # After a failed write, a later row could reach the disk without the rows that it was derived from.
+            if self._failure:
+                raise self._failure
+            with self._guard:
+                rows, self._waiting = self._waiting, []
+            try:
+                with store_errors(self._files, "write"):
+                    self._write(rows)
+            except BaseException as failure:
+                self._failure = failure
+                raise
+
+    def close(self) -> None:
+        """Writes what is left, and leaves the tables ready for any Parquet reader."""
+        self._closing.set()
+        self._thread.join()
+        self.flush()
+        with store_errors(self._files, "write"):
+            for appender in self._appenders.values():
+                appender.finish()
+
+    def _write(self, rows: list[Row]) -> None:
+        for table, kind in TABLES.items():
+            if own := [row for row in rows if type(row) is kind]:
+                self._appenders[table].append(own)
+        for appender in self._appenders.values() if rows else ():
+            appender.compact()
+
+    def _keep_flushing(self) -> None:
+        while not self._closing.wait(FLUSH_SECONDS):
+            try:
+                self.flush()
+            except BaseException:  # Kept in `_failure`, for the driver's thread to raise.
+                return
