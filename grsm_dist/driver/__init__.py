@@ -1,0 +1,1 @@
+"""Feeds methods with results: seeds, budget, resume and post-replication."""

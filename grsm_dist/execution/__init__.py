@@ -1,0 +1,1 @@
+"""How a simulator is called, and where."""

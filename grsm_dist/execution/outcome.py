@@ -1,0 +1,111 @@
+"""What one attempt at a run comes to."""
+
+import json
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+OK = "ok"
+EXCEPTION = "exception"
+BAD_OUTPUT = "bad_output"
+NOT_FINITE = "nan"
+CRASH = "crash"
+TIMEOUT = "timeout"
+LOST = "lost"
+"""The worker or node went away, or the run was killed from outside: not the simulator's own fault."""
+
+MAX_OUTPUTS = 1000
+MAX_EXTRA_BYTES = 2**20
+MAX_PRINTED_BYTES = 8192
+
+
+class Result(NamedTuple):
+    """What the simulator gave."""
+
+    status: str
+    outputs: dict[str, float]
+    extra: str | None = None
+    error: str | None = None
+
+
+class Outcome(NamedTuple):
+    """A result, with when and where it was had."""
+
+    result: Result
+    started: float
+    seconds: float
+    node: str
+
+
+def failure(status: str, error: str) -> Result:
+    return Result(status, {}, None, _storable(error[-2 * MAX_PRINTED_BYTES :]))
+
+
+def read_returned(returned: Any, required: Sequence[str]) -> Result:
+    """Sorts a simulator's return value into numbers and the rest. One number is the objective, `required[0]`."""
+    if not isinstance(returned, Mapping):
+        if _as_number(returned) is None:
+            wanted = "a mapping of named outputs, or one number"
+            return failure(BAD_OUTPUT, f"The simulator returned {returned!r:.200}, and must return {wanted}.")
+        if len(required) > 1:
+            wanted = ", ".join(required)
+            return failure(
+                BAD_OUTPUT, f"The simulator returned one number, and the study needs named outputs: {wanted}."
+            )
+        returned = {required[0]: returned}
+    if len(returned) > MAX_OUTPUTS:
+        return failure(BAD_OUTPUT, f"The simulator returned {len(returned)} outputs, and the limit is {MAX_OUTPUTS}.")
+
+    outputs, others = {}, {}
+    for key, value in returned.items():
+        number = value if type(value) is float else _as_number(value)
+        if number is None:
+            others[str(key)] = value
+        else:
+            outputs[_storable(str(key))] = number
+    extra = _as_json(others) if others else None
+    for name in required:
+        if name in others:
+            return Result(
+                BAD_OUTPUT, outputs, extra, _storable(f"Output {name!r} is {others[name]!r:.200}, not a number.")
+            )
+        if name not in outputs:
+            found = ", ".join(map(repr, [*outputs, *others])) or "nothing"
+            return Result(
+                BAD_OUTPUT, outputs, extra, f"The simulator returned no output {name!r}. It returned: {found}."
+            )
+        if not math.isfinite(outputs[name]):
+            return Result(NOT_FINITE, outputs, extra, f"Output {name!r} is {outputs[name]}.")
+    return Result(OK, outputs, extra)
+
+
+def _as_number(value: Any) -> float | None:
+    # NumPy's booleans, arrays with no axes and decimals are numbers to their users, though not `numbers.Real`.
+    if isinstance(value, numbers.Number) or getattr(value, "shape", None) == ():
+        value = value.item() if hasattr(value, "item") else value
+        try:
+            return None if isinstance(value, str | bytes) else float(value)
+        except OverflowError:
+            return math.inf
+        except (TypeError, ValueError):
+            return None
+    return None
+
+
+def _as_json(others: dict[str, Any]) -> str:
+    """Odd or bulky side outputs are noted as such: they must not cost a run whose numbers are good."""
+    try:
+        text = json.dumps(others, default=lambda value: value.tolist() if hasattr(value, "tolist") else str(value))
+    except (TypeError, ValueError, RecursionError):
+        text = json.dumps({name: repr(value) for name, value in others.items()})
+    if len(text) > MAX_EXTRA_BYTES:
+        return json.dumps(
+            {name[:100]: "(not stored: the outputs that are not numbers exceed 1 MiB)" for name in others}
+        )
+    return text
+
+
+def _storable(text: str) -> str:
+    """Parquet holds UTF-8, which has no form for the lone surrogates that odd file names bring."""
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()

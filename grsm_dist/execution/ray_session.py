@@ -1,0 +1,129 @@
+"""Starts a private Ray, joins a cluster, or uses the Ray that the caller has started."""
+
+import contextlib
+import logging
+import math
+import os
+import secrets
+import socket
+import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from grsm_dist.errors import ClusterError, InputError
+from grsm_dist.execution.environment import Changes, environment
+
+_QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # Under `uv run`, Ray would upload the whole current folder.
+}
+_LONGEST_TEMPORARY_PATH = 28
+"""Ray's sockets go under its temporary folder, and a socket's whole path has room for about 100 bytes."""
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Session:
+    embedded: bool
+    user_environment: Changes = field(default_factory=dict)
+
+
+def check_address(address: str) -> tuple[str, int] | None:
+    """The host and port in `address`; None for "auto", which Ray resolves itself."""
+    if address == "auto":
+        return None
+    with contextlib.suppress(ValueError):
+        parts = urlsplit(f"//{address}")
+        if "/" not in address and parts.hostname and parts.port:
+            return parts.hostname, parts.port
+    raise InputError(f'--address {address}: write the head node as host:port, such as 10.0.0.5:6379, or as "auto"')
+
+
+@contextlib.contextmanager
+def ray_session(address: str | None, cpus: float | None) -> Iterator[Session]:
+    """`cpus` is the size of an embedded Ray; by default the machine's."""
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        yield Session(embedded=False)
+    elif address is None:
+        with _embedded(cpus) as session:
+            yield session
+    else:
+        _knock(address)
+        with environment(_QUIET), _connected(f"cannot join the Ray cluster at {address}", address=address):
+            yield Session(embedded=False)
+
+
+@contextlib.contextmanager
+def _embedded(cpus: float | None) -> Iterator[Session]:
+    parent = None if len(tempfile.gettempdir()) <= _LONGEST_TEMPORARY_PATH else "/tmp"
+    with tempfile.TemporaryDirectory(prefix="grsm-", dir=parent, ignore_cleanup_errors=True) as folder:
+        # A head with no such file in its home asks the cloud metadata services who it is.
+        Path(folder, "ray_bootstrap_config.yaml").write_text("{}\n")
+        private = {
+            **_QUIET,
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Listen on loopback, and look for no outside address.
+            "RAY_AUTH_MODE": "token",
+            "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        }
+        # With the home folder moved, Python must be told where the user's own packages are.
+        home = {"HOME": folder, "PYTHONUSERBASE": os.environ.get("PYTHONUSERBASE") or _user_base()}
+        with environment(private) as undo, contextlib.ExitStack() as stack:
+            stack.enter_context(_reread_settings())
+            with environment(home) as undo_home:
+                options = {"num_cpus": cpus and math.ceil(cpus), "include_dashboard": False, "_temp_dir": folder}
+                stack.enter_context(_connected("cannot start Ray", address="local", **options))
+            yield Session(embedded=True, user_environment={**undo, **undo_home})
+
+
+def _user_base() -> str:
+    import site
+
+    return site.getuserbase()
+
+
+@contextlib.contextmanager
+def _reread_settings() -> Iterator[None]:
+    """Ray reads these settings once, and the caller may have imported or used it before they were changed."""
+    from ray._private import ray_constants
+    from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
+
+    def reread() -> None:
+        Config.initialize("")
+        AuthenticationTokenLoader.instance().reset_cache()
+
+    before = ray_constants.ENABLE_RAY_CLUSTER
+    ray_constants.ENABLE_RAY_CLUSTER = False
+    reread()
+    try:
+        yield
+    finally:
+        ray_constants.ENABLE_RAY_CLUSTER = before
+        AuthenticationTokenLoader.instance().reset_cache()
+
+
+def _knock(address: str) -> None:
+    """Ray itself keeps trying a dead address for many minutes."""
+    if target := check_address(address):
+        try:
+            socket.create_connection(target, timeout=_CONNECT_SECONDS).close()
+        except OSError as error:
+            mend = "Check the address, and that the head node is running"
+            raise ClusterError(f"nothing answers at {address}: {error.strerror or error}. {mend}") from None
+
+
+@contextlib.contextmanager
+def _connected(trouble: str, **options: Any) -> Iterator[None]:
+    import ray
+
+    try:
+        try:
+            ray.init(log_to_driver=False, logging_level=logging.ERROR, **options)
+        except Exception as error:
+            raise ClusterError(f"{trouble}: {error}") from None
+        yield
+    finally:
+        ray.shutdown()
