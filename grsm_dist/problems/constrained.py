@@ -4,20 +4,50 @@ from collections.abc import Mapping
 
 import numpy as np
 
-_DEVIATIONS = np.array([1.0, 0.15, 0.4])
-_CORRELATIONS = np.array([[1.0, 0.6, 0.3], [0.6, 1.0, -0.1], [0.3, -0.1, 1.0]])
-_MIXING = _DEVIATIONS[:, None] * np.linalg.cholesky(_CORRELATIONS)
+from grsm_dist.problems.noise import normals
+from grsm_dist.stats.arrays import Array
 
 
-def angun(x: Mapping[str, float], seed: int, noise: float = 1.0) -> dict[str, float]:
+def _mixing(variances: tuple[float, float, float], r01: float, r02: float, r12: float) -> Array:
+    correlations = np.array([[1, r01, r02], [r01, 1, r12], [r02, r12, 1]])
+    return np.asarray(np.sqrt(variances)[:, None] * np.linalg.cholesky(correlations))
+
+
+_SEARCH_MIXING = _mixing((1.0, 0.0225, 0.16), 0.6, 0.3, -0.1)
+_KKT_MIXING = _mixing((3.0, 1.0, 1.5), -0.3, 0.4, 0.6)
+
+
+def angun(x: Mapping[str, float], seed: int, noise: float = 1.0, common: bool = True) -> dict[str, float]:
     """Problem 3.14 of Angün (2004): minimise f0 with f1 <= 4 and f2 <= 9, for d1 in [0, 3] and d2 in [-2, 1].
 
-    The optimum is 22.9592, at (1.2411, 0.5159). The noise depends on the seed alone, and `noise` scales it.
+    As in the thesis, the noise depends on the seed alone by default.
     """
     d1, d2 = x["d1"], x["d2"]
-    e0, e1, e2 = (noise * _MIXING @ np.random.default_rng(seed).standard_normal(3)).tolist()
+    draws = np.random.default_rng(seed).standard_normal(3) if common else normals(3, seed, (d1, d2), common)
+    return _thesis_outputs(5 * (d1 - 1) ** 2 + (d2 - 5) ** 2 + 4 * d1 * d2, d1, d2, noise * _SEARCH_MIXING @ draws)
+
+
+def angun_kkt(x: Mapping[str, float], seed: int, noise: float = 1.0, common: bool = False) -> dict[str, float]:
+    """Problem 4.22 of Angün (2004): the inputs and constraints of `angun`, with another objective.
+
+    The noise is the thesis's low noise at the optimum: variances 3, 1 and 1.5, correlations -0.3, 0.4 and 0.6.
+    """
+    d1, d2 = x["d1"], x["d2"]
+    errors = noise * _KKT_MIXING @ normals(3, seed, (d1, d2), common)
+    return _thesis_outputs((d1 - 8) ** 2 + (d2 + 8) ** 2, d1, d2, errors)
+
+
+def hs29(x: Mapping[str, float], seed: int, noise: float = 1.0, common: bool = False) -> dict[str, float]:
+    """Problem 29 of Hock and Schittkowski (1981): the largest box in an ellipsoid. Minimise f0 with f1 <= 48."""
+    a, b, c = point = x["x1"], x["x2"], x["x3"]
+    e0, e1 = normals(2, seed, point, common)
+    return {"f0": -a * b * c + noise * e0, "f1": a**2 + 2 * b**2 + 4 * c**2 + noise * e1}
+
+
+def _thesis_outputs(objective: float, d1: float, d2: float, errors: Array) -> dict[str, float]:
+    e0, e1, e2 = errors.tolist()
     return {
-        "f0": 5 * (d1 - 1) ** 2 + (d2 - 5) ** 2 + 4 * d1 * d2 + e0,
+        "f0": objective + e0,
         "f1": (d1 - 3) ** 2 + d2**2 + d1 * d2 + e1,
         "f2": d1**2 + 3 * (d2 + 1.061) ** 2 + e2,
     }
