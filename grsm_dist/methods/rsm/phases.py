@@ -1,0 +1,123 @@
+"""The strategic choices of section 2.3: what follows from a first-order and from a second-order model."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from grsm_dist.methods.base import Asking, Search
+from grsm_dist.methods.rsm.line import descent, myers_khuri, path, three_in_a_row
+from grsm_dist.methods.rsm.models import Model
+from grsm_dist.methods.rsm.region import Region, lowest_point
+from grsm_dist.methods.rsm.settings import Settings
+from grsm_dist.methods.rsm.state import RsmState, Span, objectives, simulate
+from grsm_dist.stats.arrays import Array
+from grsm_dist.stats.two_samples import p_higher
+
+FITTED = "fitted"
+
+_MORE_RUNS = 1.25
+"""Table 3 adds a quarter to the simulated histories. A black box can only be run more often."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    state: RsmState
+    decision: str
+    reason: str
+    centre: Span | None = None
+    """Fresh runs at the next centre; none if the design around this one is to be completed first."""
+    moved: bool = False
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Phases:
+    """One iteration's choices, once its design has been run."""
+
+    settings: Settings
+    state: RsmState
+    region: Region
+    at_centre: Array
+    """The objective in the centre's runs."""
+    limit: int
+    """The count of runs that the search must not pass in this iteration."""
+    search: Search
+
+    def after_first_order(self, model: Model) -> Asking[Choice]:
+        if not model.fits:
+            return self._augment("The plane lacks fit.")
+        direction, step = descent(model.fit, self.settings, self.region)
+        if step is not None:
+            # A finite step is the answer to a weak signal, so no test of significance comes before it.
+            choice = yield from self._step(step)
+            values = objectives(choice.centre or (0, 0), self.search.history)
+            if len(values) and p_higher(values, self.at_centre) >= self.settings.alpha:
+                return choice
+        if not model.significant:
+            return self._augment("The plane has no significant slope.")
+
+        points = path(direction, self.region)
+        most = max(self.limit - self.search.spent - centre_runs(self.settings, self.state), 0)
+        if self.settings.myers_khuri:
+            best = yield from myers_khuri(points, self.at_centre, most, self.settings, self.search)
+        else:
+            best = yield from three_in_a_row(points, self.at_centre, most, self.search)
+        if best is None:
+            return self._augment("No point on the line was lower than the centre.")
+        choice = yield from self._move(best, "line", "The plane fits, and the line search found a lower point.")
+        return replace(choice, details={"direction": direction})
+
+    def after_second_order(self, model: Model) -> Asking[Choice]:
+        state = self.state
+        if not model.fits:
+            # Lack of fit that outlasts more runs is bias, which still more runs would only make plainer.
+            if self.settings.reduces_noise and not state.misfit:
+                choice = yield from self._stay("replicate", "The quadratic lacks fit, so designs get more runs.")
+                return replace(choice, state=state.but(replication=state.replication * _MORE_RUNS, misfit=True))
+            choice = yield from self._stay("shrink", "The quadratic lacks fit, so the region is halved.")
+            return replace(choice, state=state.but(scale=state.scale / 2, misfit=True))
+
+        state = state.but(misfit=False, ending=FITTED if self.settings.fu else None)
+        coded, is_minimum = lowest_point(model.fit.surface(), *self.region.bounds)
+        if is_minimum:
+            state = state.but(scale=state.scale * self.settings.shrink_at_minimum)
+            words = "minimum", "The quadratic has a minimum inside the region."
+        else:
+            state = state.but(order=1)
+            words = "ridge", "The quadratic has no minimum inside the region, and is lowest on its edge."
+        choice = yield from self._move(self.region.natural(coded), *words)
+        return replace(choice, state=state, details={"predicted": model.fit.surface().value(coded)})
+
+    def after_failures(self, design: Span) -> Asking[Choice]:
+        """Too many runs failed for a fit. Draws the region in, or leaves a centre that cannot be simulated."""
+        if len(self.at_centre):
+            choice = yield from self._stay("shrink", "Too many runs failed to fit a model, so the region is halved.")
+            return replace(choice, state=self.state.but(scale=self.state.scale / 2))
+        history = self.search.history
+        best = design[0] + int(np.nanargmin(history.outputs[slice(*design), 0]))
+        reason = "Every run at the centre failed, so the best design point takes its place."
+        return (yield from self._move(history.points[best], "escape", reason))
+
+    def _step(self, coded: Array) -> Asking[Choice]:
+        reason = "The step goes to where the plane's upper confidence limit is lowest."
+        choice = yield from self._move(self.region.natural(coded), "step", reason)
+        # A step that ends inside the region says that a plane has no more to tell here.
+        return replace(choice, state=self.state.but(order=2 if np.abs(coded).max() <= 1 else 1))
+
+    def _augment(self, reason: str) -> Choice:
+        return Choice(self.state.but(order=2), "augment", f"{reason} A quadratic is next.")
+
+    def _stay(self, decision: str, reason: str) -> Asking[Choice]:
+        return replace((yield from self._move(self.region.centre, decision, reason)), moved=False)
+
+    def _move(self, point: Array, decision: str, reason: str) -> Asking[Choice]:
+        """Fresh runs judge the next centre, since those that chose it flatter it."""
+        points = np.tile(point, (centre_runs(self.settings, self.state), 1))
+        centre = yield from simulate(points, "centre", self.search)
+        return Choice(self.state, decision, reason, centre, moved=True)
+
+
+def centre_runs(settings: Settings, state: RsmState) -> int:
+    return math.ceil(settings.centre_runs * state.replication)

@@ -1,0 +1,86 @@
+"""The region of interest: its designs, and the lowest point of a surface within it and the bounds."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from grsm_dist.methods.base import Problem
+from grsm_dist.stats.arrays import Array
+from grsm_dist.stats.canonical import Surface, canonical_analysis, ridge_point
+from grsm_dist.stats.designs import axial_points, fractional_factorial, full_factorial
+
+MANY_INPUTS = 10
+"""Above this the first phase uses a resolution-III design (section 2.2.2), which the second cannot build on."""
+
+
+@dataclass(frozen=True)
+class Region:
+    """Coded units are half widths from the centre."""
+
+    centre: Array
+    half_width: Array
+    problem: Problem
+
+    def coded(self, points: Array) -> Array:
+        return (points - self.centre) / self.half_width
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        return self.coded(self.problem.low), self.coded(self.problem.high)
+
+    def natural(self, coded: Array) -> Array:
+        """What would lie outside the box is put exactly on its bound, so the centre itself may lie on one."""
+        low, high = self.bounds
+        points = np.clip(self.centre + coded * self.half_width, self.problem.low, self.problem.high)
+        return np.where(coded <= low, self.problem.low, np.where(coded >= high, self.problem.high, points))
+
+
+def radius(inputs: int) -> float:
+    """The distance of the corners. One input takes that of two, or its axial points would repeat the corners."""
+    return math.sqrt(max(inputs, 2))
+
+
+def corners(inputs: int, order: int, full: bool) -> Array:
+    if inputs > MANY_INPUTS:
+        return fractional_factorial(inputs, 3 if order == 1 else 5)
+    return full_factorial(inputs) if full else fractional_factorial(inputs, 5)
+
+
+def star(inputs: int) -> Array:
+    return axial_points(inputs, radius(inputs))
+
+
+def replicated(design: Array, replication: float, rng: np.random.Generator) -> Array:
+    """`replication` times as many runs, spread evenly; those left over go to points drawn at random."""
+    copies, extra = divmod(math.ceil(replication * len(design)), len(design))
+    return np.concatenate([design] * copies + [design[rng.permutation(len(design))[:extra]]])
+
+
+def lowest_point(surface: Surface, low: Array, high: Array) -> tuple[Array, bool]:
+    """The coded point that section 2.2.7 moves to, and whether it is a minimum inside the region.
+
+    If it is not, it comes from ridge analysis. An input that would leave the box is held at its bound, and the
+    analysis is repeated for the others.
+    """
+    point, free = np.zeros(len(low)), np.ones(len(low), dtype=bool)
+    while free.any():
+        point[free] = 0
+        rest = Surface(0.0, surface.gradient(point)[free], surface.curvature[np.ix_(free, free)])
+        reach = math.sqrt(max(radius(len(point)) ** 2 - float(point @ point), 0))
+        minimum = _minimum_within(rest, reach)
+        point[free] = ridge_point(rest, reach) if minimum is None else minimum
+        outside = (point < low) | (point > high)
+        if not outside.any():
+            return point, minimum is not None
+        point, free = np.clip(point, low, high), free & ~outside
+    return point, True
+
+
+def _minimum_within(surface: Surface, reach: float) -> Array | None:
+    canonical = canonical_analysis(surface)
+    if canonical.eigenvalues[-1] < 0 or np.linalg.norm(canonical.point) > reach:
+        return None
+    # The floor of a level valley is a minimum too; a valley that falls along its length has none.
+    falling = np.abs(surface.gradient(canonical.point)).max() > 1e-6 * np.abs(surface.slopes).max()
+    return None if canonical.nature == "ridge" and falling else canonical.point
