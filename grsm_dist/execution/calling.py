@@ -12,9 +12,13 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from grsm_dist.execution.code import Code
 from grsm_dist.execution.outcome import EXCEPTION, Result, failure, read_returned
+
+if TYPE_CHECKING:  # The simulator's own process does without pydantic.
+    from grsm_dist.spec.model import Spec
 
 _COPY_LIMIT = 4 * 2**20
 """A larger file is linked into a run's folder instead of copied."""
@@ -32,7 +36,14 @@ class Recipe:
     data: tuple[str, ...]
     env: dict[str, str]
     timeout: float | None
-    pickled: bytes | None
+    pickled: bytes | None = None
+    """The function itself, if it was handed over as an object. This is shipped and never stored."""
+
+    @classmethod
+    def of(cls, spec: "Spec", code: Code, pickled: bytes | None = None) -> "Recipe":
+        settings = spec.simulator
+        names = tuple(spec.inputs), spec.objective.outputs
+        return cls(code.entry, *names, settings.params, code.data, settings.env, settings.timeout, pickled)
 
 
 class Caller:

@@ -19,8 +19,6 @@ class Code:
     data: tuple[str, ...] = ()
     """The paths that each run finds in its working folder."""
     executable: tuple[str, ...] = ()
-    pickled: bytes | None = None
-    """The function itself, if it was handed over as an object. This is shipped and never stored."""
 
     @cached_property
     def hashes(self) -> dict[str, str]:

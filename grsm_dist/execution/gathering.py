@@ -159,7 +159,7 @@ def _data_files(settings: SimulatorSettings, folder: Path) -> dict[str, Path]:
 
 
 def _place(name: str) -> str:
-    """Where a file stands in the copy: at its relative path or, if it is outside the study file's folder, at the top."""
+    """Where a file stands in the copy: at its relative path, or at the top if it is outside the study file's folder."""
     path = Path(os.path.normpath(name))
     return path.name.removeprefix("..") if path.is_absolute() or ".." in path.parts else path.as_posix()
 
@@ -181,7 +181,7 @@ def _walk(path: Path) -> Iterator[Path]:
 def _pack(entry: str, sources: dict[str, Path], data: dict[str, Path]) -> Code:
     for name in sources.keys() & data.keys():
         if not sources[name].samefile(data[name]):
-            raise InputError(f"simulator.files: {sources[name]} and {data[name]} would both become {name}. Rename one")
+            raise InputError(f"simulator.files: {sources[name]} and {data[name]} would both become {name}")
     paths = {**sources, **data}
     if sum(path.stat().st_size for path in paths.values()) > MAX_BYTES:
         raise InputError(

@@ -17,11 +17,11 @@ def serve(descriptor: int) -> None:
         owner.send(None)  # Loading is over, and a run's time may start.
         while True:
             point, seed = owner.recv()
-            clock = time.perf_counter()
+            started, clock = time.time(), time.perf_counter()
             result = caller.call(point, seed)
             seconds = time.perf_counter() - clock
             sys.stdout.flush()
             sys.stderr.flush()
-            owner.send((tuple(result), seconds))
+            owner.send((tuple(result), started, seconds))
     except (EOFError, ConnectionError):
         return

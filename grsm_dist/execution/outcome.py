@@ -27,6 +27,8 @@ class Result(NamedTuple):
     outputs: dict[str, float]
     extra: str | None = None
     error: str | None = None
+    kept: tuple[tuple[str, bytes], ...] = ()
+    """The files to store, each by its path in the run's folder."""
 
 
 class Outcome(NamedTuple):

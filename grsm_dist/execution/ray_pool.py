@@ -38,7 +38,7 @@ class RayPool:
         self._needs = {name: amount for name, amount in needs.items() if amount}
         self._counted = -math.inf
         self._room = self._count_room()
-        if not self._room and (embedded or not _autoscales()):
+        if not self._room and not any(map(self._room_on, _promised_nodes())):
             raise ClusterError(self._shortfall())
         options: dict[str, Any] = {
             "num_cpus": settings.cpus,
@@ -97,10 +97,12 @@ class RayPool:
 
     def _count_room(self) -> int:
         self._counted = time.monotonic()
-        return sum(
-            int(min(offered.get(name, 0) / amount for name, amount in self._needs.items()) + 1e-9)
-            for offered in _live_nodes()
-        )
+        return sum(map(self._room_on, _live_nodes()))
+
+    def _room_on(self, offered: dict[str, float]) -> int:
+        # An autoscaler's list of node kinds often leaves their memory out.
+        needs = {name: amount for name, amount in self._needs.items() if name != "memory" or name in offered}
+        return int(min(offered.get(name, 0) / amount for name, amount in needs.items()) + 1e-9)
 
     def _shortfall(self) -> str:
         nodes = _live_nodes()
@@ -116,8 +118,9 @@ def _live_nodes() -> list[dict[str, float]]:
     return [node["Resources"] for node in ray.nodes() if node["Alive"]]  # type: ignore[no-untyped-call]
 
 
-def _autoscales() -> bool:
-    """Whether the cluster may yet bring a node that fits. KubeRay and Ray's launcher mark their heads."""
-    import os
+def _promised_nodes() -> list[dict[str, float]]:
+    """The kinds of node that the cluster's autoscaler, if it has one, can bring."""
+    from ray._private.state import state
 
-    return "RAY_CLUSTER_NAME" in os.environ or "RAY_NODE_TYPE_NAME" in os.environ
+    config = state.get_cluster_config()
+    return [dict(group.resources) for group in (config.node_group_configs if config else ()) if group.max_count]

@@ -93,7 +93,7 @@ class GuardedProcess:
             except (EOFError, OSError):
                 return self._abandon(_death(host.exit_code()))
             if message is not None:
-                return self._outcome(Result(*message[0]), message[1])
+                return self._outcome(Result(*message[0]), *message[1:])
             self._start_clock(self._recipe.timeout or math.inf)
         if time.monotonic() < self._deadline:
             return None
@@ -108,15 +108,15 @@ class GuardedProcess:
         self._started, self._deadline = time.time(), time.monotonic() + allowed
 
     def _abandon(self, result: Result) -> Outcome:
-        outcome = self._outcome(result, time.time() - self._started)
+        outcome = self._outcome(result, self._started, time.time() - self._started)
         self.close()
         return outcome
 
-    def _outcome(self, result: Result, seconds: float) -> Outcome:
+    def _outcome(self, result: Result, started: float, seconds: float) -> Outcome:
         assert self._host is not None
         if result.status != OK and (printed := self._host.printed.decode(errors="replace").strip()):
             result = result._replace(error=f"{result.error}\nThe end of what it printed:\n{printed}")
-        return Outcome(result, self._started, seconds, self._node)
+        return Outcome(result, started, seconds, self._node)
 
 
 def _death(code: int | None) -> Result:

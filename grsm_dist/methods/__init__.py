@@ -12,6 +12,7 @@ from grsm_dist.spec.messages import nearest, validate
 METHODS = {
     "auto": "grsm_dist.methods.auto:Auto",
     "grsm": "grsm_dist.methods.grsm:Grsm",
+    "none": "grsm_dist.methods.none:NoSearch",
     "rsm": "grsm_dist.methods.rsm:Rsm",
 }
 DEFAULT = "grsm"

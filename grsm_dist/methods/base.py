@@ -34,6 +34,8 @@ class Problem:
     """Half the width of the first local area; never more than half the range."""
     constraints: tuple[str, ...]
     """The constraints as the user would write them, for messages, in the order of the slacks."""
+    names: tuple[str, ...] = ()
+    """The inputs' names, for messages."""
 
 
 @dataclass(frozen=True)

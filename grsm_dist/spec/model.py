@@ -66,7 +66,14 @@ class StudySettings(Table):
     budget: Annotated[Whole, Field(ge=1, le=MAX_RUNS)]
     macroreplicates: Annotated[Whole, Field(ge=1, le=MAX_RUNS)] = 1
     postreplicates: Annotated[Whole, Field(ge=0, le=1_000_000)] = 10
+    checkpoints: Annotated[Whole, Field(ge=0, le=1000)] = 0
     dispatch: Literal["auto", "runs", "macroreplicates"] = "auto"
+
+    @model_validator(mode="after")
+    def _checkpoints_have_runs(self) -> Self:
+        if self.checkpoints and not self.postreplicates:
+            raise ValueError("each of the checkpoints gets `postreplicates` runs, so that must be above 0")
+        return self
 
 
 class SimulatorSettings(Table):
@@ -189,13 +196,14 @@ class Objective(Table):
 
 
 class Spec(Table):
-    """A whole study. `method` holds a name and that method's settings, which the method itself checks."""
+    """A whole study. The methods themselves check what `method` and `kkt` hold."""
 
     study: StudySettings
     simulator: SimulatorSettings
     inputs: Annotated[dict[Text, Input], Field(min_length=1, max_length=MAX_INPUTS)]
     objective: Objective
     method: dict[str, Any] = Field(default_factory=dict)
+    kkt: dict[str, Any] | None = None
 
     def to_tables(self) -> dict[str, Any]:
         """The study as plain data, with every default filled in."""

@@ -56,8 +56,12 @@ def read_tables(path: Path) -> dict[str, Any]:
         raise InputError(f"is not valid TOML: {error}") from None
 
 
-def parse_setting(setting: str) -> tuple[str, Any]:
-    """`study.budget=400` as its key and value. A value that is not TOML is taken as text."""
+def parse_settings(settings: Iterable[str] | None) -> list[tuple[str, Any]]:
+    """Each `study.budget=400` as its key and value. A value that is not TOML is taken as text."""
+    return [_parse_setting(setting) for setting in settings or ()]
+
+
+def _parse_setting(setting: str) -> tuple[str, Any]:
     key, equals, value = setting.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {setting}: write it as table.key=value, such as --set study.budget=400")

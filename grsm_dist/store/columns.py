@@ -4,15 +4,16 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from grsm_dist.store.rows import TABLES, Row
 
 _TYPES = {
     **dict.fromkeys(["macroreplicate", "run", "attempt", "iteration", "stream", "seed", "revision"], pa.int64()),
     **dict.fromkeys(["spent", "first_run", "runs", "runs_ok", "budget"], pa.int64()),
-    **dict.fromkeys(["replicates", "iterations", "attempts"], pa.int64()),
+    **dict.fromkeys(["replicates", "iterations"], pa.int64()),
     **dict.fromkeys(["purpose", "status", "extra", "node", "error"], pa.string()),
-    **dict.fromkeys(["decision", "reason", "stop", "details", "state", "verdict"], pa.string()),
+    **dict.fromkeys(["decision", "reason", "stop", "details", "state", "verdict", "kkt"], pa.string()),
     "in_budget": pa.bool_(),
     "started": pa.timestamp("us", tz="UTC"),
     "seconds": pa.float64(),
@@ -81,3 +82,9 @@ def conform(data: pa.Table, schema: pa.Schema) -> pa.Table:
     present = set(data.column_names)
     columns = [data[field.name] if field.name in present else pa.nulls(len(data), field.type) for field in schema]
     return pa.Table.from_arrays(columns, schema=schema)
+
+
+def numbers(data: pa.Table, column: str) -> NDArray[Any]:
+    """A numeric column as an array, with NaN for null."""
+    values: NDArray[Any] = data[column].to_numpy()
+    return values

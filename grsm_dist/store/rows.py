@@ -8,6 +8,10 @@ from typing import NamedTuple
 OK = "ok"
 POSTREPLICATE = "postreplicate"
 CONFIRMATION = "confirmation"
+CHECKPOINT = "checkpoint"
+KKT = "kkt"
+DIVERGED = "diverged"
+"""The decision of an iteration whose replay asked for other runs than those stored."""
 
 
 class RunRow(NamedTuple):
@@ -64,11 +68,24 @@ class SolutionRow(NamedTuple):
     stop: str
     reason: str
     verdict: str | None
+    kkt: str | None
     iterations: int
-    attempts: int
+    runs_ok: int
+    """With `iterations`, this shows whether the search's rows are all there. Confirmation runs do not count."""
+
+
+class KeptFile(NamedTuple):
+    """A file that an attempt left, to be stored beside the tables."""
+
+    macroreplicate: int
+    run: int
+    attempt: int
+    name: str
+    content: bytes
 
 
 Row = RunRow | IterationRow | SolutionRow
+Record = Row | KeptFile
 
 TABLES: dict[str, type[Row]] = {"runs": RunRow, "iterations": IterationRow, "solutions": SolutionRow}
 """In the order of writing: a row is on disk only after the rows that it was derived from."""

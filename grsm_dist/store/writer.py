@@ -1,22 +1,23 @@
 """Puts rows on disk soon after they arrive, from a thread, so that nothing the driver does can hold them up."""
 
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 
 from grsm_dist.store.appender import Appender
 from grsm_dist.store.files import Files
 from grsm_dist.store.manifest import store_errors
-from grsm_dist.store.rows import TABLES, Row
+from grsm_dist.store.rows import TABLES, KeptFile, Record
 
 FLUSH_SECONDS = 0.5
-_MOST_WAITING = 200_000
-"""Past this many unwritten rows the caller waits for the disk, so that memory stays bounded."""
+_MOST_WAITING, _MOST_WAITING_BYTES = 200_000, 2**26
+"""Past this many unwritten rows, or bytes of kept files, the caller waits for the disk, which bounds the memory."""
 
 
 class Writer:
     def __init__(self, files: Files, appenders: Mapping[str, Appender]) -> None:
         self._files, self._appenders = files, appenders
-        self._waiting: list[Row] = []
+        self._waiting: list[Record] = []
+        self._waiting_bytes = 0
         self._guard = threading.Lock()
         self._writing = threading.Lock()
         self._closing = threading.Event()
@@ -24,11 +25,12 @@ class Writer:
         self._thread = threading.Thread(target=self._keep_flushing, name="grsm-writer", daemon=True)
         self._thread.start()
 
-    def add(self, rows: Iterable[Row]) -> None:
+    def add(self, rows: Sequence[Record]) -> None:
         """Queues the rows, and raises the error of any earlier write that failed."""
         with self._guard:
             self._waiting.extend(rows)
-        if len(self._waiting) > _MOST_WAITING:
+            self._waiting_bytes += sum(len(row.content) for row in rows if type(row) is KeptFile)
+        if len(self._waiting) > _MOST_WAITING or self._waiting_bytes > _MOST_WAITING_BYTES:
             self.flush()
         if self._failure:
             raise self._failure
@@ -39,7 +41,7 @@ class Writer:
             if self._failure:
                 raise self._failure
             with self._guard:
-                rows, self._waiting = self._waiting, []
+                rows, self._waiting, self._waiting_bytes = self._waiting, [], 0
             try:
                 with store_errors(self._files, "write"):
                     self._write(rows)
@@ -56,9 +58,11 @@ class Writer:
             for appender in self._appenders.values():
                 appender.finish()
 
-    def _write(self, rows: list[Row]) -> None:
+    def _write(self, rows: list[Record]) -> None:
+        for kept in (row for row in rows if type(row) is KeptFile):
+            self._files.write(f"kept/{kept.macroreplicate}/{kept.run}-{kept.attempt}/{kept.name}", kept.content)
         for table, kind in TABLES.items():
-            if own := [row for row in rows if type(row) is kind]:
+            if own := [row for row in rows if isinstance(row, kind)]:
                 self._appenders[table].append(own)
         for appender in self._appenders.values() if rows else ():
             appender.compact()

@@ -1,0 +1,78 @@
+"""A study as its searches need it, and the one translation between the user's outputs and the canonical problem."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from grsm_dist.methods import resolve_method
+from grsm_dist.methods.base import Method, Problem
+from grsm_dist.spec.messages import validate
+from grsm_dist.spec.model import Spec
+from grsm_dist.stats.arrays import Array
+from grsm_dist.store.rows import OK, RunRow
+
+if TYPE_CHECKING:
+    from grsm_dist.methods.kkt import Kkt
+
+
+@dataclass(frozen=True)
+class Plan:
+    spec: Spec
+    """With every default of the method and the optimality test filled in."""
+    problem: Problem
+    method: Method[Any]
+    kkt: "Kkt | None"
+    revision: int = 0
+
+    @classmethod
+    def of(cls, spec: Spec, revision: int = 0) -> "Plan":
+        """Raises `InputError` if the method or the test cannot take this study."""
+        inputs = spec.inputs.values()
+        columns = np.array([[given.start, *given.bounds, given.half_width] for given in inputs], dtype=float).T.copy()
+        columns.flags.writeable = False
+        start, low, high, step = columns
+        problem = Problem(start, low, high, step, tuple(map(str, spec.objective.bounds)), tuple(spec.inputs))
+        method, method_table = resolve_method(spec.method)
+        method.check(problem, spec.study.budget)
+        kkt = None
+        if spec.kkt is not None:
+            from grsm_dist.methods.kkt import Kkt
+
+            kkt = validate(Kkt, spec.kkt, within=["kkt"])
+        filled = {"method": method_table, "kkt": kkt and kkt.model_dump(mode="json")}
+        return cls(spec.model_copy(update=filled), problem, method, kkt, revision)
+
+    @property
+    def most_runs(self) -> int:
+        """For one macro-replicate, leaving out retries and confirmation."""
+        study = self.spec.study
+        searching = 0 if self.spec.method["name"] == "none" else study.budget
+        testing = self.kkt.most_runs(self.problem) if self.kkt else 0
+        return searching + study.postreplicates * (1 + study.checkpoints) + testing
+
+    def canonical(self, runs: Iterable[RunRow]) -> Array:
+        """One row for each run: the objective to minimise, then the slacks. A failed run is all NaN."""
+        objective = self.spec.objective
+        sign, name, bounds = objective.sign, objective.output, objective.bounds
+        failed = [math.nan] * (1 + len(bounds))
+        rows = [
+            [sign * run.y[name], *[bound.sign * (run.y[bound.output] - bound.bound) for bound in bounds]]
+            if run.status == OK
+            else failed
+            for run in runs
+        ]
+        return np.array(rows, dtype=float).reshape(-1, len(failed))
+
+    def named(self, estimate: Array | None) -> dict[str, float]:
+        """A canonical objective and slacks as the user's outputs."""
+        if estimate is None:
+            return {}
+        objective = self.spec.objective
+        value, *slacks = estimate.tolist()
+        named = {objective.output: objective.sign * value}
+        for bound, slack in zip(objective.bounds, slacks, strict=True):
+            named.setdefault(bound.output, bound.bound + bound.sign * slack)
+        return {name: value for name, value in named.items() if math.isfinite(value)}

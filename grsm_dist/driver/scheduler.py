@@ -1,0 +1,231 @@
+"""Interleaves a study's searches over a pool, with no barrier between them and a bound on what is in flight.
+
+A search is stepped here, its runs going out as tasks, or it goes out whole. It can pass from one way to the other
+between any two batches, since its ledger is all that it needs to go on.
+"""
+
+import itertools
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from grsm_dist.driver.backlog import Backlog
+from grsm_dist.driver.course import Course
+from grsm_dist.driver.ledger import Ledger, Request
+from grsm_dist.driver.pace import Pace
+from grsm_dist.driver.plan import Plan
+from grsm_dist.driver.signals import Signals
+from grsm_dist.driver.tally import Tally
+from grsm_dist.driver.tasks import Runs, Searches
+from grsm_dist.execution.outcome import LOST, OK, Outcome, failure
+from grsm_dist.execution.pool import News, Pool
+from grsm_dist.store.rows import Record, RunRow
+
+_POLL_SECONDS = 0.2
+_MOST_FIRST_FAILURES = 20
+"""A study with no good run stops when a whole batch, or this many runs, have stayed failed."""
+_MOST_QUEUED = 50_000
+
+
+@dataclass
+class _Task:
+    jobs: deque[Any]
+    """The requests, or the ledgers of the searches, that the task holds and that have not ended."""
+    size: int
+    """How many jobs it has held, less those handed back."""
+    whole: bool
+
+
+class Scheduler:
+    def __init__(
+        self,
+        plan: Plan,
+        backlog: Backlog,
+        tally: Tally,
+        open_pool: Callable[[], Pool],
+        store: Callable[[Sequence[Record]], None],
+        signals: Signals,
+    ) -> None:
+        self._plan, self._backlog, self._tally = plan, backlog, tally
+        self._open_pool, self._store, self._signals = open_pool, store, signals
+        self._pace = Pace()
+        self._rows: list[Record] = []
+        self._ledgers: dict[int, Ledger] = {}
+        """Of every search that is open, wherever it is."""
+        self._courses: dict[int, Course] = {}
+        """Of the searches that are stepped here."""
+        self._resting: deque[Ledger] = deque()
+        """Open searches that are neither stepped here nor out."""
+        self._due: deque[Course] = deque()
+        """Courses whose runs have all settled."""
+        self._queue: deque[Request] = deque()
+        self._tasks: dict[int, _Task] = {}
+        self._tickets = itertools.count()
+        self._first_failures = 0
+
+    def run(self) -> None:
+        """Ends every search, then confirms the point chosen among them."""
+        self._work()
+        ledger = self._tally.leader_ledger
+        if ledger and self._plan.spec.study.macroreplicates > 1:
+            self._step(self._take(ledger, confirming=True))
+            self._work()
+        self._tally.show()
+
+    @cached_property
+    def _pool(self) -> Pool:
+        """Opened on first use, so that a finished study starts no Ray."""
+        return self._open_pool()
+
+    def _work(self) -> None:
+        try:
+            while self._courses or self._tasks or self._unplaced:
+                self._fill()
+                self._pass_on()
+                self._tally.show()
+                with self._signals.at_once(not self._pool.groups):
+                    news = self._pool.poll(0 if self._due else _POLL_SECONDS) if self._tasks else []
+                for item in news:
+                    self._hear(item)
+                self._pass_on()
+                self._signals.check()
+        finally:
+            self._pass_on()
+
+    @property
+    def _unplaced(self) -> int:
+        return len(self._resting) + self._backlog.left
+
+    def _by_searches(self) -> bool:
+        # Until a run has gone well the searches stay here, where a simulator that never works is noticed at once.
+        dispatch, slots = self._plan.spec.study.dispatch, self._pool.slots
+        if dispatch == "runs" or not self._pool.groups or not self._tally.any_ok:
+            return False
+        unended = self._plan.spec.study.macroreplicates - self._tally.ended
+        return dispatch == "macroreplicates" or (unended >= slots and self._pace.strains_driver(slots))
+
+    def _fill(self) -> None:
+        """Does arithmetic for a short while at most, and feeds the pool between steps, so that no worker starves."""
+        pool, whole = self._pool, self._by_searches()
+        capacity, until = pool.capacity, time.monotonic() + _POLL_SECONDS / 4
+        group = self._pace.group(1) if pool.groups else 1
+        enough = min(2 * capacity * group, max(_MOST_QUEUED, capacity))
+        self._send_runs(capacity, group)
+        while time.monotonic() < until:
+            if self._due:
+                course = self._due.popleft()
+                if whole and course.ledger.macroreplicate in self._ledgers:
+                    self._resting.append(self._courses.pop(course.ledger.macroreplicate).ledger)
+                else:
+                    self._step(course)
+            # The last searches start together, so that none is left to finish alone.
+            elif not whole and self._unplaced and (len(self._queue) < enough or self._unplaced < capacity):
+                self._step(self._take(self._next_ledger()))
+            else:
+                break
+            if group == 1:
+                self._send_runs(capacity, group)
+        self._send_runs(capacity, group)
+        while whole and self._unplaced and len(self._tasks) < capacity:
+            size = min(self._pace.group(self._plan.most_runs or 1), math.ceil(self._unplaced / capacity))
+            ledgers = [self._next_ledger() for _ in range(size)]
+            self._submit(Searches(ledgers), _Task(deque(ledgers), size, whole=True))
+
+    def _send_runs(self, capacity: int, group: int) -> None:
+        queue = self._queue
+        while queue and len(self._tasks) < capacity:
+            size = min(group, math.ceil(len(queue) / self._pool.slots))
+            requests = [queue.popleft()]
+            # A retry travels alone, so that if it takes its worker down no other run is blamed.
+            while len(requests) < size and not requests[0].attempt and not queue[0].attempt:
+                requests.append(queue.popleft())
+            runs = Runs([(request.x, request.seed) for request in requests])
+            self._submit(runs, _Task(deque(requests), len(requests), whole=False))
+
+    def _submit(self, jobs: Runs | Searches, task: _Task) -> None:
+        ticket = next(self._tickets)
+        self._tasks[ticket] = task
+        self._pool.submit(ticket, jobs)
+
+    def _next_ledger(self) -> Ledger:
+        ledger = self._resting.popleft() if self._resting else self._backlog.pop()
+        self._ledgers[ledger.macroreplicate] = ledger
+        return ledger
+
+    def _take(self, ledger: Ledger, confirming: bool = False) -> Course:
+        course = self._courses[ledger.macroreplicate] = Course(self._plan, ledger, self._rows.append, confirming)
+        return course
+
+    def _step(self, course: Course, lost: Outcome | None = None) -> None:
+        """`lost` is the outcome of the first run that the course wants, which a dead worker had."""
+        clock = time.thread_time()
+        wanted = course.advance()
+        self._pace.thought(len(wanted), time.thread_time() - clock)
+        if not wanted:
+            del self._courses[course.ledger.macroreplicate]
+        elif lost:
+            self._record(wanted.pop(0), lost)
+        self._queue.extend(wanted)
+
+    def _hear(self, news: News) -> None:
+        task = self._tasks.pop(news.ticket) if news.last else self._tasks[news.ticket]
+        if news.lost is not None:
+            # The signal that stops the study may have reached its workers too.
+            if not self._signals.received:
+                self._lose(task, news.lost)
+            return
+        ended, started = news.report
+        self._hand_back(task, task.size - started)
+        if task.whole:
+            for row in ended:
+                self._ledgers[row.macroreplicate].add(row)
+            self._rows += ended
+            seconds = [row.seconds for row in ended if type(row) is RunRow]
+        else:
+            seconds = [outcome.seconds for outcome in ended]
+            for outcome in ended:
+                self._record(task.jobs.popleft(), outcome)
+        self._pace.ran(len(seconds), sum(seconds))
+
+    def _hand_back(self, task: _Task, count: int) -> None:
+        task.size -= count
+        (self._resting if task.whole else self._queue).extendleft(task.jobs.pop() for _ in range(count))
+
+    def _lose(self, task: _Task, cause: str) -> None:
+        """The first run that the task had not reported is recorded as lost, and everything goes out again."""
+        outcome = Outcome(failure(LOST, f"The worker or its node went away. {cause}"), time.time(), 0.0, "")
+        self._pass_on()
+        while task.whole and task.jobs and task.jobs[0].macroreplicate not in self._ledgers:
+            task.jobs.popleft()
+        if task.jobs:
+            first = task.jobs.popleft()
+            self._hand_back(task, len(task.jobs))
+            if task.whole:
+                self._step(self._take(first), lost=outcome)
+            else:
+                self._record(first, outcome)
+
+    def _record(self, request: Request, outcome: Outcome) -> None:
+        course = self._courses[request.macroreplicate]
+        retry = course.record(request, outcome)
+        self._tally.any_ok |= outcome.result.status == OK
+        if retry:
+            self._queue.appendleft(retry)
+            return
+        if not self._tally.any_ok:
+            self._first_failures += 1
+            if not course.unsettled or self._first_failures >= _MOST_FIRST_FAILURES:
+                raise self._tally.hopeless(course.ledger.attempts[request.run][-1])
+        if not course.unsettled:
+            self._due.append(course)
+
+    def _pass_on(self) -> None:
+        rows = self._rows[:]
+        self._rows.clear()
+        self._store(rows)
+        for ended in self._tally.count(rows, self._ledgers):
+            del self._ledgers[ended]

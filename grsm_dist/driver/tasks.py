@@ -1,0 +1,106 @@
+"""What one task does: a group of runs, or a group of whole searches.
+
+A task reports what has ended every `SLICE` seconds. It starts no further job once it is that old, and hands the rest
+back, so that nothing waits behind a slow run while other slots idle.
+"""
+
+import pickle
+import time
+from collections import deque
+from collections.abc import Generator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from grsm_dist.execution.outcome import Outcome
+from grsm_dist.execution.sites import Site
+
+if TYPE_CHECKING:  # A worker that only makes runs need not load NumPy, pydantic or a method.
+    from grsm_dist.driver.ledger import Ledger
+    from grsm_dist.driver.plan import Plan
+
+SLICE = 0.25
+
+
+class Runs(NamedTuple):
+    runs: list[tuple[Sequence[float], int]]
+    """Each run's point and seed."""
+
+
+class Searches(NamedTuple):
+    ledgers: list["Ledger"]
+
+
+class Report(NamedTuple):
+    ended: list[Any]
+    """Since the last report: the outcomes of runs, in order, or the rows of searches."""
+    started: int
+    """How many of the jobs were started. After any report, the others are the driver's again."""
+
+
+Reporting = Generator[Report, None, Report]
+
+
+class Worker:
+    """The `Work` of a study."""
+
+    def __init__(self, plan: "Plan") -> None:
+        self._pickled_plan = pickle.dumps(plan)
+        self._plan: Plan | None = None
+
+    def __call__(self, site: Site, jobs: Runs | Searches) -> Reporting:
+        if isinstance(jobs, Runs):
+            return _make_runs(site, jobs.runs)
+        if self._plan is None:
+            from grsm_dist.driver.threads import one_blas_thread
+
+            one_blas_thread()
+            self._plan = pickle.loads(self._pickled_plan)
+        return _make_searches(site, self._plan, jobs.ledgers)
+
+
+def _make_runs(site: Site, runs: list[tuple[Sequence[float], int]]) -> Reporting:
+    outcomes: list[Outcome] = []
+    due = time.monotonic() + SLICE
+    for started, run in enumerate(runs, 1):
+        site.start(*run)
+        outcome = site.wait(max(due - time.monotonic(), 0.02))
+        if outcome is None:
+            if len(runs) > 1:
+                yield Report(outcomes, started)
+            # Short waits, since Ray cannot cancel a task that is inside a blocking call.
+            while (outcome := site.wait(SLICE)) is None:
+                pass
+            return Report([outcome], started)
+        outcomes.append(outcome)
+        if time.monotonic() > due:
+            break
+    return Report(outcomes, len(outcomes))
+
+
+def _make_searches(site: Site, plan: "Plan", ledgers: list["Ledger"]) -> Reporting:
+    from grsm_dist.driver.course import Course
+
+    rows: list[Any] = []
+    due, reported = time.monotonic() + SLICE, False
+
+    def report(started: int) -> Report:
+        nonlocal due, reported
+        due, reported, ended = time.monotonic() + SLICE, True, rows[:]
+        rows.clear()
+        return Report(ended, started)
+
+    for started, ledger in enumerate(ledgers, 1):
+        course = Course(plan, ledger, rows.append)
+        while wanted := deque(course.advance()):
+            while wanted:
+                request = wanted.popleft()
+                site.start(request.x, request.seed)
+                while (outcome := site.wait(SLICE)) is None:
+                    if rows or not reported:
+                        yield report(started)
+                if retry := course.record(request, outcome):
+                    wanted.appendleft(retry)
+                if time.monotonic() > due:
+                    yield report(started)
+        if reported:
+            break
+    return report(started)

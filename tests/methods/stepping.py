@@ -1,0 +1,36 @@
+"""Runs searches through the driver's own stepping code, in memory: no folder, no Ray."""
+
+from grsm_dist.driver.course import Course
+from grsm_dist.driver.ledger import Ledger
+from grsm_dist.driver.plan import Plan
+from grsm_dist.execution.outcome import EXCEPTION, Outcome, failure, read_returned
+from grsm_dist.spec.messages import validate
+from grsm_dist.spec.model import Spec
+
+
+def plan_of(inputs, budget, objective="objective", constraints=(), method=None, kkt=None, sense="minimize", **study):
+    tables = {
+        "study": {"budget": budget, "postreplicates": 0, **study},
+        "simulator": {"function": "memory:simulate", "retries": 0},
+        "inputs": inputs,
+        "objective": {sense: objective, "constraints": constraints},
+        "method": method or {},
+        "kkt": kkt,
+    }
+    return Plan.of(validate(Spec, tables))
+
+
+def solve(simulate, plan, macroreplicate=0, ledger=None):
+    """The solution row and the ledger (`attempts`, `iterations`). Pass a ledger to go on from its rows."""
+    ledger, rows = ledger or Ledger(macroreplicate), []
+    course = Course(plan, ledger, rows.append)
+    while wanted := course.advance():
+        for request in wanted:
+            while request:
+                try:
+                    returned = simulate(dict(zip(plan.spec.inputs, request.x, strict=True)), request.seed)
+                    result = read_returned(returned, plan.spec.objective.outputs)
+                except RuntimeError as error:
+                    result = failure(EXCEPTION, str(error))
+                request = course.record(request, Outcome(result, 0.0, 0.0, ""))
+    return rows[-1], ledger
