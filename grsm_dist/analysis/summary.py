@@ -1,0 +1,103 @@
+"""Where a study stands and what it has found. This is what `status` and the end of `run` show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from grsm_dist.analysis.answer import Answer, answer_of
+from grsm_dist.methods.base import FAILED, INFEASIBLE
+from grsm_dist.store.columns import numbers
+from grsm_dist.store.manifest import StudyState
+from grsm_dist.store.reader import Snapshot
+from grsm_dist.store.rows import OK
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How the final points differ over the macro-replicates. Each triple is the 10%, 50% and 90% quantile."""
+
+    count: int
+    x: dict[str, tuple[float, float, float]]
+    y: dict[str, tuple[float, float, float]]
+    feasible: int
+    """How many have means that meet every constraint."""
+    fresh: bool
+    """Whether `y` comes from post-replicates. If not, it holds the searches' own estimates."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    folder: str
+    state: StudyState
+    error: str | None
+    method: str
+    sense: str
+    objective: str
+    budget: int
+    macroreplicates: int
+    ended: int
+    runs: int
+    """Those that have been tried, in and outside the budget. Retries do not count."""
+    failed_runs: int
+    failed_attempts: dict[str, int]
+    stops: dict[str, int]
+    troubles: dict[str, int]
+    """The commonest reasons why a search failed or found nothing feasible."""
+    verdicts: dict[str, int]
+    best: Answer | None
+    spread: Spread | None
+    faults: list[str]
+
+
+def summarise(study: Snapshot) -> Summary:
+    spec, solutions = study.spec, study.solutions
+    statuses = _counts(study.runs["status"])
+    runs, good = int((numbers(study.runs, "attempt") == 0).sum()), statuses.pop(OK, 0)
+    troubled = solutions["reason"].filter(pc.is_in(solutions["stop"], pa.array([FAILED, INFEASIBLE])))
+    return Summary(
+        folder=study.location,
+        state=study.state,
+        error=study.manifest.error if study.state != "running" else None,
+        method=spec.method["name"],
+        sense="minimize" if spec.objective.minimize else "maximize",
+        objective=spec.objective.output,
+        budget=spec.study.budget,
+        macroreplicates=spec.study.macroreplicates,
+        ended=len(solutions),
+        runs=runs,
+        failed_runs=max(runs - good, 0),
+        failed_attempts=statuses,
+        stops=_counts(solutions["stop"]),
+        troubles=dict(list(_counts(troubled).items())[:3]),
+        verdicts=_counts(solutions["verdict"]),
+        best=answer_of(study),
+        spread=_spread(study),
+        faults=study.faults,
+    )
+
+
+def _counts(column: pa.ChunkedArray) -> dict[str, int]:
+    """Commonest first."""
+    found = [(entry["values"], entry["counts"]) for entry in pc.value_counts(column.drop_null()).to_pylist()]
+    return dict(sorted(found, key=lambda pair: (-pair[1], pair[0])))
+
+
+def _spread(study: Snapshot) -> Spread | None:
+    objective, fresh = study.spec.objective, study.spec.study.postreplicates > 0
+    usable = np.isfinite([numbers(study.solutions, f"y_{name}") for name in objective.outputs]).all(axis=0)
+    solutions = study.solutions.filter(usable & (numbers(study.solutions, "replicates") >= fresh))
+    if len(solutions) < 2:
+        return None
+
+    def quantiles(column: str) -> tuple[float, float, float]:
+        low, median, high = np.quantile(numbers(solutions, column), [0.1, 0.5, 0.9]).tolist()
+        return low, median, high
+
+    feasible = np.ones(len(solutions), dtype=bool)
+    for bound in objective.bounds:
+        feasible &= bound.sign * (numbers(solutions, f"y_{bound.output}") - bound.bound) >= 0
+    x = {name: quantiles(f"x_{name}") for name in study.spec.inputs}
+    y = {name: quantiles(f"y_{name}") for name in objective.outputs}
+    return Spread(len(solutions), x, y, int(feasible.sum()), fresh)

@@ -1,0 +1,37 @@
+"""A study's summary in the terminal."""
+
+from grsm_dist.analysis import phrases
+from grsm_dist.analysis.answer import Answer
+from grsm_dist.analysis.formatting import number
+from grsm_dist.analysis.summary import Spread, Summary
+from grsm_dist.cli.output import print_line, print_table
+
+
+def print_summary(summary: Summary) -> None:
+    print_line(f"{summary.folder}. {phrases.progress_sentence(summary)}")
+    if summary.best:
+        _print_answer(summary, summary.best)
+    if summary.spread and summary.method != "none":
+        _print_spread(summary.spread, constrained=bool(summary.best and summary.best.constraints))
+    if remarks := phrases.remarks(summary):
+        print_line("\n" + "\n".join(remarks))
+
+
+def _print_answer(summary: Summary, best: Answer) -> None:
+    print_line(f"\n{phrases.goal(summary)}:")
+    print_table([name, "=", number(value, 8)] for name, value in best.x.items())
+    print_line(f"\n{phrases.source_sentence(summary, best)}")
+    heading = "output", "mean" if best.replicates else "estimate", "95% interval" if best.intervals else ""
+    print_table([heading, *phrases.output_cells(best)], right=[1])
+    if best.constraints:
+        print_line("\nConstraints:")
+        print_table(phrases.constraint_cells(best))
+    if sentences := phrases.verdict_sentences(best):
+        print_line("\n" + "\n".join(sentences))
+
+
+def _print_spread(spread: Spread, constrained: bool) -> None:
+    print_line(f"\n{phrases.spread_sentence(spread, constrained)}")
+    named = [*spread.x.items(), *spread.y.items()]
+    rows = [[name, *(number(value, 5) for value in quantiles)] for name, quantiles in named]
+    print_table([["", "10%", "median", "90%"], *rows], right=[1, 2, 3])
