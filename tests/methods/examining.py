@@ -1,0 +1,54 @@
+"""Runs the optimality tests on a function of arrays, with no driver."""
+
+import json
+
+import numpy as np
+
+from grsm_dist.methods.base import Problem
+from grsm_dist.methods.kkt import Kkt
+
+OPTIMUM = (2.5328265, -1.9892223)
+THESIS_NOISE = np.sqrt([3, 1, 1.5])[:, None] * np.linalg.cholesky([[1, 0.3, -0.4], [0.3, 1, 0.6], [-0.4, 0.6, 1]])
+"""The low noise of section 4.5. A slack has the opposite sign to its output."""
+
+
+def thesis(x):
+    """The means of Angün's problem 4.22: the objective and two slacks."""
+    a, b = x.T
+    return [(a - 8) ** 2 + (b + 8) ** 2, 4 - (a - 3) ** 2 - b**2 - a * b, 9 - a**2 - 3 * (b + 1.061) ** 2]
+
+
+def examine(means, point, noise, seed=0, step=0.25, low=-np.inf, high=np.inf, spoil=None, **settings):
+    """The finding and the batches. `noise` is one deviation, one for each output, or a mixing matrix.
+
+    Every call also checks the promises that the driver relies on.
+    """
+    point = np.array(point, dtype=float)
+    outputs = len(means(point[None]))
+    problem = Problem(
+        start=point,
+        low=low + 0 * point,
+        high=high + 0 * point,
+        step=step + 0 * point,
+        constraints=tuple(f"c{j} >= 0" for j in range(1, outputs)),
+        names=tuple(f"x{i}" for i in range(1, len(point) + 1)),
+    )
+    mixing = noise if np.ndim(noise) == 2 else np.eye(outputs) * noise
+    simulator, kkt, batches = np.random.default_rng([seed, 0]), Kkt(**settings), []
+    asking, answer = kkt.examine(problem, point, np.random.default_rng([seed, 1])), None
+    try:
+        while True:
+            batch = asking.send(answer)
+            batches.append(batch)
+            assert ((problem.low <= batch.points) & (batch.points <= problem.high)).all()
+            answer = np.column_stack(means(batch.points))
+            answer = answer + simulator.standard_normal(answer.shape) @ mixing.T
+            if spoil:
+                answer[spoil(batch.points)] = np.nan
+    except StopIteration as stop:
+        finding = stop.value
+    runs = sum(len(batch.points) for batch in batches)
+    assert [stream for batch in batches for stream in batch.streams] == list(range(runs))
+    assert runs <= kkt.most_runs(problem)
+    json.dumps(finding.details, allow_nan=False)
+    return finding, batches
