@@ -15,7 +15,7 @@ _REACH = 10
 def design_runs(problem: Problem) -> int:
     """The size of `resolution_three`, without the imports that building it takes."""
     inputs = len(problem.start)
-    runs = 4 * (inputs // 4 + 1) if inputs < 48 else 1 << inputs.bit_length()
+    runs = 4 * (inputs // 4 + 1) if 1 < inputs < 48 else 1 << inputs.bit_length()
     return max(runs, inputs + 2)
 
 

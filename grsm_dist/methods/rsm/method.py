@@ -132,7 +132,8 @@ class Rsm(Settings):
         """Takes the next centre, and checks IMPROVE and CONVERGE (section 2.4)."""
         state, inputs = choice.state, len(region.centre)
         state = state.but(centre=centre, corners=None, leaders=ranked(state.leaders, centre, self.finalists, history))
-        p = p_higher(objectives(centre, history), objectives(state.reference, history)) if state.reference else 0.0
+        reference = objectives(state.reference or (0, 0), history)
+        p = p_higher(objectives(centre, history), reference) if len(reference) else 0.0
         changed = 2 * min(p, 1 - p) < self.alpha
         state = state.but(reference=centre, idle=0) if changed else state.but(idle=state.idle + 1)
         distance = math.hypot(*((history.points[centre[0]] - region.centre) / region.problem.step))

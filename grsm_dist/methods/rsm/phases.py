@@ -13,6 +13,7 @@ from grsm_dist.methods.rsm.region import Region, lowest_point
 from grsm_dist.methods.rsm.settings import Settings
 from grsm_dist.methods.rsm.state import RsmState, Span, objectives, simulate
 from grsm_dist.stats.arrays import Array
+from grsm_dist.stats.canonical import canonical_analysis
 from grsm_dist.stats.two_samples import p_higher
 
 FITTED = "fitted"
@@ -80,15 +81,19 @@ class Phases:
             return replace(choice, state=state.but(scale=state.scale / 2, misfit=True))
 
         state = state.but(misfit=False, ending=FITTED if self.settings.fu else None)
-        coded, is_minimum = lowest_point(model.fit.surface(), *self.region.bounds)
+        surface, region = model.fit.surface(), self.region
+        coded, is_minimum = lowest_point(surface, *region.bounds)
         if is_minimum:
             state = state.but(scale=state.scale * self.settings.shrink_at_minimum)
             words = "minimum", "The quadratic has a minimum inside the region."
         else:
             state = state.but(order=1)
             words = "ridge", "The quadratic has no minimum inside the region, and is lowest on its edge."
-        choice = yield from self._move(self.region.natural(coded), *words)
-        return replace(choice, state=state, details={"predicted": model.fit.surface().value(coded)})
+        choice = yield from self._move(region.natural(coded), *words)
+        canonical = canonical_analysis(surface)
+        point = region.centre + canonical.point * region.half_width
+        stationary = {"point": point, "value": canonical.value, "nature": canonical.nature}
+        return replace(choice, state=state, details={"stationary": stationary, "predicted": surface.value(coded)})
 
     def after_failures(self, design: Span) -> Asking[Choice]:
         """Too many runs failed for a fit. Draws the region in, or leaves a centre that cannot be simulated."""
