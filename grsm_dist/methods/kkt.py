@@ -54,6 +54,8 @@ class _Local:
     point: Array
     """The point under test, coded. It is the centre unless a bound is near."""
     half_width: Array
+    units: Array
+    """Of the fitted outputs. They are near one, so that no square overflows."""
 
 
 class Kkt(Table):
@@ -65,7 +67,7 @@ class Kkt(Table):
     """The level of each stage."""
     lack_of_fit: FitTest = "roy"
     order: Annotated[Whole, Field(ge=1, le=2)] = 2
-    width: Positive = 1.0
+    width: Annotated[Positive, Field(le=1000)] = 1.0
     """Half the width of the local area, in each input's steps."""
 
     def most_runs(self, problem: Problem) -> int:
@@ -86,7 +88,7 @@ class Kkt(Table):
             return Finding("inconclusive", failed, details)
         slacks = binding_test(centre[:, 1:], self.alpha)
         details["binding"] = [
-            {"constraint": text, "slack": float(mean), "se": float(error), "p": float(p)}
+            {"constraint": text, "slack": float(mean) + 0.0, "se": float(error), "p": float(p)}
             for text, mean, error, p in zip(problem.constraints, slacks.means, slacks.errors, slacks.p, strict=True)
         ]
         if slacks.violated.any():
@@ -119,14 +121,16 @@ class Kkt(Table):
 
         ok = ~np.isnan(outputs).any(axis=1)
         coded = (np.vstack([np.tile(point, (len(at_point), 1)), points[ok]]) - centre) / half_width
-        fit = fit_polynomial(coded, np.vstack([at_point, outputs[ok]]), self._order(len(point)))
+        outputs = np.vstack([at_point, outputs[ok]])
+        units = np.ldexp(0.5, np.frexp(np.abs(outputs).max(axis=0))[1])
+        fit = fit_polynomial(coded, outputs / units, self._order(len(point)))
         if fit is None and ok.all():
             return "The local area is too small for its points to differ. Raise kkt.width."
         if fit is None:
             return f"{np.count_nonzero(~ok)} of the {len(points)} runs of the design failed, too many for a fit."
         if not np.ptp(fit.outputs[:, 0]):
             return "The objective was the same in every run, so it has no gradient to test. Raise kkt.width."
-        return _Local(fit, coded[0], half_width)
+        return _Local(fit, coded[0], half_width, units)
 
     def _judge(
         self,
@@ -140,7 +144,7 @@ class Kkt(Table):
         """The stages after the design. Each adds its figures to `details`."""
         fit, noisy = local.fit, noisy_outputs(local.fit)
         # A slack without noise has no scale of its own, so it is judged by its distance from zero.
-        per_half_width = np.linalg.norm(slopes_at(fit, local.point)[0][:, 1:], axis=0)
+        per_half_width = np.linalg.norm(slopes_at(fit, local.point)[0][:, 1:], axis=0) * local.units[1:]
         if (violated := ~noisy[1:] & (slacks.means < -_ROUNDING * per_half_width)).any():
             return "infeasible", _violations(problem, slacks, violated)
         binding = np.where(noisy[1:], slacks.binding, slacks.means <= _TOUCHING * per_half_width)
@@ -153,12 +157,13 @@ class Kkt(Table):
             )
 
         bounds, normals = _binding_bounds(problem, point, local.half_width)
+        units = np.concatenate([local.units[1:], local.half_width @ np.abs(normals)])
         covariance = output_covariance(fit, noisy)
         every = gradients_at(fit, covariance, local.point, normals)
         texts = [*problem.constraints, *bounds]
         active = np.flatnonzero([*binding, *[True] * len(bounds)])
         tested, balance = self._test(every, active, rng)
-        details["multipliers"] = _multipliers(texts, active, tested, balance)
+        details["multipliers"] = _multipliers(texts, local.units[0] / units, active, tested, balance)
         gradients = every.of(tested)
         limit, length = unexplained_limit(gradients, self.alpha), float(np.linalg.norm(gradients.columns[:, 0]))
         share = 1.0 if limit >= length else limit / length
@@ -175,17 +180,13 @@ class Kkt(Table):
             return "not_optimal", f"The objective can still improve{way} ({_p(balance.p)})."
         if not len(active) and (p := falling_curvature_p(fit, covariance[0, 0])) <= self.alpha:
             return "not_optimal", f"The objective is level here, but improves to both sides of the point ({_p(p)})."
-        if share <= _MOST_UNEXPLAINED:
-            return "consistent", f"No way to improve the objective was found that keeps {against} ({_p(balance.p)})."
         # A zero gradient has no direction to explain. Its scale is the change of the gradient over a half width.
-        if limit * gradients.stretch <= least_mean_curvature(fit, covariance[0, 0], self.alpha / 2):
-            return "consistent", f"The objective is level here, and worsens around the point ({_p(balance.p)})."
-        if fit.order == 1 and not len(active):
-            return "inconclusive", "Nothing binds and no slope shows, but a plane cannot tell an optimum from noise."
-        return (
-            "inconclusive",
-            f"The gradients are too noisy to tell ({_p(balance.p)}). Raise kkt.replicates or kkt.width.",
-        )
+        curvature = least_mean_curvature(fit, covariance[0, 0], self.alpha / 2)
+        if share > _MOST_UNEXPLAINED and limit * gradients.stretch > curvature:
+            return "inconclusive", _why_blurred(fit.order, bool(against), bool(noisy[0] or noisy[1:][binding].any()))
+        if against:
+            return "consistent", f"No way to improve the objective was found that keeps {against} ({_p(balance.p)})."
+        return "consistent", f"The objective is level here, and worsens around the point ({_p(balance.p)})."
 
     def _test(
         self, gradients: Gradients, active: NDArray[np.intp], rng: np.random.Generator
@@ -200,28 +201,36 @@ def _violations(problem: Problem, slacks: Slacks, violated: NDArray[np.bool_]) -
     return f"At the point, {' and '.join(broken)}, which is more than noise explains."
 
 
+def _why_blurred(order: int, binds: bool, noisy: bool) -> str:
+    if order == 1 and not binds:
+        return "Nothing binds and no slope shows, but a plane cannot tell an optimum from noise."
+    if noisy:
+        return "The gradients are too noisy to tell. Raise kkt.replicates or kkt.width."
+    return "The polynomial fits too loosely to tell. Lower kkt.width."
+
+
 def _binding_bounds(problem: Problem, point: Array, half_width: Array) -> tuple[list[str], Array]:
-    """The bounds that the point touches, and the coded gradients of their slacks as columns."""
+    """The bounds that the point touches, and as columns the gradients of their slacks, all in half widths."""
     texts, normals = [], []
     for i, name in enumerate(problem.names or [f"input {i + 1}" for i in range(len(point))]):
         for sign, relation, bound in ((1, ">=", problem.low[i]), (-1, "<=", problem.high[i])):
             if sign * (point[i] - bound) <= _TOUCHING * half_width[i]:
                 texts.append(f"{name} {relation} {bound:.12g}")
-                normals.append(sign * half_width * (np.arange(len(point)) == i))
+                normals.append(sign * (np.arange(len(point)) == i))
     return texts, np.reshape(normals, (-1, len(point))).T
 
 
 def _multipliers(
-    texts: list[str], active: NDArray[np.intp], tested: NDArray[np.intp], balance: Balance
+    texts: list[str], units: Array, active: NDArray[np.intp], tested: NDArray[np.intp], balance: Balance
 ) -> list[dict[str, Any]]:
     """A constraint that the others make redundant has the value zero, and no limits."""
     rows: dict[int, dict[str, Any]] = {
         j: {"constraint": texts[j], "value": 0.0, "low": None, "high": None} for j in active.tolist()
     }
     for j, value, low, high in zip(tested.tolist(), balance.multipliers, balance.low, balance.high, strict=True):
-        rows[j]["value"] = float(value)
+        rows[j]["value"] = float(value * units[j])
         if math.isfinite(low):
-            rows[j].update(low=float(low), high=float(high))
+            rows[j].update(low=float(low * units[j]), high=float(high * units[j]))
     return list(rows.values())
 
 

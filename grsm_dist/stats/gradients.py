@@ -36,10 +36,11 @@ def output_covariance(fit: Fit, noisy: NDArray[np.bool_]) -> Array:
     """The mean squared residuals (Angün 2004, equation 4.4).
 
     Against an output without noise, any rounding would be significant. It is given the variance at which a slope's
-    standard error is the polynomial's misfit, or a small tolerance if that is more.
+    standard error is the bias that the polynomial's misfit suggests, or a small tolerance if that is more.
     """
     covariance = fit.variance * np.outer(noisy, noisy)
-    error = np.maximum(np.sqrt(fit.variance.diagonal()), _LEAST_ERROR * (fit.outputs - fit.outputs[0]).std(axis=0))
+    # A cubic term biases a slope by up to about twice the largest residual that it leaves.
+    error = np.maximum(2 * np.abs(fit.residuals).max(axis=0), _LEAST_ERROR * (fit.outputs - fit.outputs[0]).std(axis=0))
     unscaled = fit.unscaled_covariance.diagonal()[fit.groups["linear"]].mean()
     return np.asarray(covariance + np.diag(np.where(noisy, 0.0, error**2 / unscaled)))
 

@@ -79,6 +79,16 @@ def test_a_simulator_without_noise_gives_the_recomputed_multiplier(test):
     assert examine(thesis, (2, -2.3519), 0, test=test)[0].verdict == "not_optimal"
 
 
+@BOTH
+@pytest.mark.parametrize("inputs", [1, 2, 6])
+def test_without_noise_a_cubic_term_is_not_taken_for_a_slope(test, inputs):
+    def verdict(step):
+        return examine(lambda x: [(np.exp(x) - x).sum(axis=1)], [0] * inputs, 0, step=step, test=test)[0].verdict
+
+    assert verdict(0.1) == "consistent"
+    assert verdict(1.5) != "not_optimal"
+
+
 def test_an_infeasible_point_costs_no_design():
     finding, batches = examine(thesis, (3, -3), 0.1, replicates=4)
     assert finding.verdict == "infeasible"
@@ -193,7 +203,7 @@ def test_a_constant_objective_or_an_area_lost_to_rounding_is_named():
 @given(
     test=st.sampled_from(["wald", "bootstrap"]),
     point=st.sampled_from([OPTIMUM, (2, -2.352)]),
-    powers=st.lists(st.integers(-8, 8), min_size=5, max_size=5),
+    powers=st.lists(st.sampled_from([-100, -8, -1, 0, 3, 8, 100]), min_size=5, max_size=5),
     shift=st.floats(-100, 100),
     on_bound=st.booleans(),
 )
@@ -216,6 +226,13 @@ def test_units_change_no_test_and_scale_the_multipliers(test, point, powers, shi
     units = [outputs[2], inputs[0]][: 1 + on_bound]
     values = np.array(list(multipliers(scaled).values()))[-len(units) :] * units / outputs[0]
     assert values == pytest.approx(list(multipliers(plain).values())[-len(units) :], rel=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_outputs_whose_squares_leave_the_floats_are_tested(unit):
+    finding, _ = examine(lambda x: [unit * x[:, 0]], [1], 0.01 * unit, low=1, **STRICT)
+    assert finding.verdict == "consistent"
+    assert multipliers(finding)["x1 >= 1"] / unit == pytest.approx(1, abs=0.1)
 
 
 def test_counting_the_runs_imports_nothing_heavy():
