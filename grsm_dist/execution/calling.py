@@ -1,49 +1,19 @@
-"""Calls a simulator in this process."""
+"""Calls a simulator that is a Python function, in this process."""
 
 import contextlib
 import functools
 import importlib
 import importlib.util
 import pickle
-import shutil
 import sys
-import tempfile
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from grsm_dist.execution.code import Code
 from grsm_dist.execution.outcome import EXCEPTION, Result, failure, read_returned
-
-if TYPE_CHECKING:  # The simulator's own process does without pydantic.
-    from grsm_dist.spec.model import Spec
-
-_COPY_LIMIT = 4 * 2**20
-"""A larger file is linked into a run's folder instead of copied."""
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """All that is needed to call a simulator, besides its unpacked files."""
-
-    entry: str
-    inputs: tuple[str, ...]
-    outputs: tuple[str, ...]
-    """Those that every run must return, the objective first."""
-    params: dict[str, Any]
-    data: tuple[str, ...]
-    env: dict[str, str]
-    timeout: float | None
-    pickled: bytes | None = None
-    """The function itself, if it was handed over as an object. This is shipped and never stored."""
-
-    @classmethod
-    def of(cls, spec: "Spec", code: Code, pickled: bytes | None = None) -> "Recipe":
-        settings = spec.simulator
-        names = tuple(spec.inputs), spec.objective.outputs
-        return cls(code.entry, *names, settings.params, code.data, settings.env, settings.timeout, pickled)
+from grsm_dist.execution.recipe import Recipe as Recipe
+from grsm_dist.execution.run_folder import kept_files, run_folder
 
 
 class Caller:
@@ -60,7 +30,7 @@ class Caller:
         """Imports the simulator, unless that is done. Gives the failure, if it fails."""
         try:
             if self._function is None:
-                with self._working_folder():
+                with self._own_folder() if self._recipe.data else contextlib.nullcontext():
                     self._function = self._import()
         except (Exception, SystemExit) as error:
             self._imports.close()
@@ -71,9 +41,14 @@ class Caller:
         if self._function is None:
             return self.load() or self.call(point, seed)
         x = dict(zip(self._recipe.inputs, point, strict=True))
+        if not self._recipe.data and not self._recipe.keep:
+            return self._call(self._function, x, seed)
+        with self._own_folder() as folder:
+            return self._call(self._function, x, seed)._replace(kept=kept_files(folder, self._recipe.keep))
+
+    def _call(self, function: Callable[..., Any], x: dict[str, float], seed: int) -> Result:
         try:
-            with self._working_folder():
-                returned = self._function(x, seed, **pickle.loads(self._params))
+            returned = function(x, seed, **pickle.loads(self._params))
             return read_returned(returned, self._recipe.outputs)
         except (Exception, SystemExit) as error:
             if type(error).__name__ == "BdbQuit":  # Quitting the debugger stops the study; it is no failed run.
@@ -86,23 +61,10 @@ class Caller:
     def _failure(self, error: BaseException) -> Result:
         return failure(EXCEPTION, _own_traceback(error).replace(f"{self._root}/", ""))
 
-    def _working_folder(self) -> contextlib.AbstractContextManager[object]:
-        return self._own_folder() if self._recipe.data else contextlib.nullcontext()
-
     @contextlib.contextmanager
     def _own_folder(self) -> Iterator[Path]:
-        with tempfile.TemporaryDirectory(dir=self._scratch, prefix="run-", ignore_cleanup_errors=True) as name:
-            for file in self._recipe.data:
-                source, target = self._root / file, Path(name, file)
-                target.parent.mkdir(parents=True, exist_ok=True)
-                status = source.stat()
-                if status.st_size > _COPY_LIMIT:
-                    target.symlink_to(source)
-                else:
-                    shutil.copyfile(source, target)
-                    target.chmod(status.st_mode | 0o200)
-            with contextlib.chdir(name):
-                yield Path(name)
+        with run_folder(self._scratch, self._root, self._recipe.data) as folder, contextlib.chdir(folder):
+            yield folder
 
     def _import(self) -> Any:
         if self._recipe.pickled is not None:

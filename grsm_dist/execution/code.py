@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,10 +11,16 @@ CLOSURE = "<python>"
 """The module part of the entry of a function that was handed over as an object."""
 
 
+def place_of(name: str) -> str:
+    """Where a file stands in the copy: at its relative path, or at the top if it is outside the study file's folder."""
+    path = Path(os.path.normpath(name))
+    return path.name.removeprefix("..") if path.is_absolute() or ".." in path.parts else path.as_posix()
+
+
 @dataclass(frozen=True)
 class Code:
     entry: str
-    """`file.py:name`, with the file among `contents`, or `package.module:name`."""
+    """`file.py:name`, with the file among `contents`, or `package.module:name`, or a command, quoted."""
     contents: dict[str, bytes] = field(default_factory=dict)
     """By path, relative to the folder that the code is unpacked in."""
     data: tuple[str, ...] = ()

@@ -4,35 +4,74 @@ import ast
 import contextlib
 import inspect
 import os
+import shlex
 import sys
 import sysconfig
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
 from grsm_dist.errors import InputError
-from grsm_dist.execution.code import CLOSURE, Code
+from grsm_dist.execution.code import CLOSURE, Code, place_of
 from grsm_dist.spec.messages import nearest
 from grsm_dist.spec.model import SimulatorSettings
 
 MAX_BYTES = 512 * 2**20
+_RELATIVE = "Paths are relative to the study file"
 _SKIPPED = {"__pycache__", ".git"}
 
 
 def gather(settings: SimulatorSettings, folder: Path) -> Code:
     """The code that a study file in `folder` names, with the modules beside it that it imports, and its `files`."""
+    if settings.function is None:
+        return _gather_command(settings, folder)
     module, _, name = settings.function.rpartition(":")
     if module.endswith(".py"):
         source = folder / module
-        if not source.is_file():
-            raise InputError(f"simulator.function: there is no file {source}. Paths are relative to the study file")
+        if not os.path.isfile(source):
+            raise InputError(f"simulator.function: there is no file {source}. {_RELATIVE}")
         _check_defines(source, name)
-        module = _place(module)
+        module = place_of(module)
         paths = {str(Path(module).parent / key): path for key, path in _with_local_imports(source).items()}
     else:
         paths = _module_files(module, folder, on_nodes=bool(settings.pip))
     return _pack(f"{module}:{name}", paths, _data_files(settings, folder))
+
+
+def _gather_command(settings: SimulatorSettings, folder: Path) -> Code:
+    """The program, scripts and decks that a command names by relative paths, and its `files`."""
+    program, *arguments = settings.command or ()
+    named: list[tuple[str, Path]] = []
+    if not os.path.isabs(program) and ("/" in program or os.path.isfile(folder / program)):
+        _check_program(folder / program)
+        named.append((place_of(program), folder / program))
+        program = f"./{place_of(program)}"
+    for index, argument in enumerate(arguments):
+        source, place = folder / argument, place_of(argument)
+        # What a trial by hand has left beside the study file is no part of the simulator.
+        is_written = any(map(Path(place).match, settings.keep)) or place == place_of(settings.output or "")
+        if not os.path.isabs(argument) and os.path.isfile(source) and not is_written:
+            named.append((place, source))
+            arguments[index] = place if ".." in Path(argument).parts else argument
+    for place, source in [pair for pair in named if pair[1].suffix == ".py"]:
+        named += [((Path(place).parent / key).as_posix(), path) for key, path in _with_local_imports(source).items()]
+    for name in settings.templates:
+        if not os.path.isfile(folder / name):
+            raise InputError(f"simulator.templates: there is no file {folder / name}. {_RELATIVE}")
+        named.append((place_of(name), folder / name))
+    data = _by_place([*named, *_data_files(settings, folder).items()])
+    if settings.output:
+        # A run that writes no output must fail, and not be given an old one.
+        data.pop(place_of(settings.output), None)
+    return _pack(shlex.join([program, *arguments]), {}, data)
+
+
+def _check_program(path: Path) -> None:
+    if not os.path.isfile(path):
+        raise InputError(f"simulator.command: there is no program {path}. Build it first. {_RELATIVE}")
+    if not path.stat().st_mode & 0o100:
+        raise InputError(f"simulator.command: {path} is not executable. Use chmod +x, or put its interpreter first")
 
 
 def gather_callable(function: Callable[..., Any], settings: SimulatorSettings, folder: Path) -> Code:
@@ -42,7 +81,7 @@ def gather_callable(function: Callable[..., Any], settings: SimulatorSettings, f
         source = inspect.getsource(inner if inspect.isroutine(inner) else type(inner))
     except (OSError, TypeError):
         source = "# The source of this function was not available.\n"
-    code = _pack(settings.function, {}, _data_files(settings, folder))
+    code = _pack(callable_entry(function), {}, _data_files(settings, folder))
     return Code(code.entry, {**code.contents, "function.txt": source.encode()}, code.data, code.executable)
 
 
@@ -148,20 +187,21 @@ def _check_defines(source: Path, name: str) -> None:
 
 
 def _data_files(settings: SimulatorSettings, folder: Path) -> dict[str, Path]:
-    found = {}
+    found = []
     for name in settings.files:
         source = folder / name
-        if not source.exists():
-            raise InputError(f"simulator.files: there is no {source}. Paths are relative to the study file")
-        for path in _walk(source):
-            found[(Path(_place(name)) / path.relative_to(source)).as_posix()] = path
+        if not os.path.exists(source):
+            raise InputError(f"simulator.files: there is no {source}. {_RELATIVE}")
+        found += [((Path(place_of(name)) / path.relative_to(source)).as_posix(), path) for path in _walk(source)]
+    return _by_place(found)
+
+
+def _by_place(files: Iterable[tuple[str, Path]]) -> dict[str, Path]:
+    found: dict[str, Path] = {}
+    for place, path in files:
+        if not found.setdefault(place, path).samefile(path):
+            raise InputError(f"simulator.files: {found[place]} and {path} would both become {place}. Rename one")
     return found
-
-
-def _place(name: str) -> str:
-    """Where a file stands in the copy: at its relative path, or at the top if it is outside the study file's folder."""
-    path = Path(os.path.normpath(name))
-    return path.name.removeprefix("..") if path.is_absolute() or ".." in path.parts else path.as_posix()
 
 
 def _walk(path: Path) -> Iterator[Path]:
@@ -179,10 +219,7 @@ def _walk(path: Path) -> Iterator[Path]:
 
 
 def _pack(entry: str, sources: dict[str, Path], data: dict[str, Path]) -> Code:
-    for name in sources.keys() & data.keys():
-        if not sources[name].samefile(data[name]):
-            raise InputError(f"simulator.files: {sources[name]} and {data[name]} would both become {name}")
-    paths = {**sources, **data}
+    paths = _by_place([*sources.items(), *data.items()])
     if sum(path.stat().st_size for path in paths.values()) > MAX_BYTES:
         raise InputError(
             "simulator.files: the simulator and its files exceed the limit of 512 MiB. "

@@ -1,27 +1,50 @@
 """The process that a simulator lives in. It answers its owner's requests, one run at a time."""
 
+import io
 import os
 import sys
 import time
+from collections.abc import Callable, Sequence
 from multiprocessing.connection import Connection
+from pathlib import Path
 
 from grsm_dist.execution.calling import Caller
+from grsm_dist.execution.outcome import Result
+from grsm_dist.execution.recipe import Recipe
 
 
 def serve(descriptor: int) -> None:
     os.set_inheritable(descriptor, False)
     owner = Connection(descriptor)
+    # A simulator that parses its arguments must not find ours.
+    del sys.argv[1:]
+    for stream in (sys.stdout, sys.stderr):
+        # What a run printed before it hung or crashed must not be left in a buffer.
+        assert isinstance(stream, io.TextIOWrapper)
+        stream.reconfigure(line_buffering=True, errors="backslashreplace")
     try:
-        caller = Caller(*owner.recv())
-        caller.load()
+        call = _load(*owner.recv())
         owner.send(None)  # Loading is over, and a run's time may start.
         while True:
             point, seed = owner.recv()
             started, clock = time.time(), time.perf_counter()
-            result = caller.call(point, seed)
+            result = call(point, seed)
             seconds = time.perf_counter() - clock
-            sys.stdout.flush()
-            sys.stderr.flush()
+            try:
+                sys.stdout.flush()
+                sys.stderr.flush()
+            except (AttributeError, ValueError, OSError):  # The simulator has closed or replaced them.
+                pass
             owner.send((tuple(result), started, seconds))
     except (EOFError, ConnectionError):
         return
+
+
+def _load(recipe: Recipe, root: Path, scratch: Path) -> Callable[[Sequence[float], int], Result]:
+    if recipe.is_command:
+        from grsm_dist.execution.commands import Command
+
+        return Command(recipe, root, scratch).call
+    caller = Caller(recipe, root, scratch)
+    caller.load()
+    return caller.call

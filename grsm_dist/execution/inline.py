@@ -8,15 +8,15 @@ from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 from typing import Any
 
-from grsm_dist.execution.calling import Recipe
 from grsm_dist.execution.code import Code
 from grsm_dist.execution.pool import News, Work
+from grsm_dist.execution.recipe import Recipe
 from grsm_dist.execution.sites import GuardedProcess, OwnProcess, Site
 
 
 def needs_own_process(recipe: Recipe) -> bool:
-    """Only a separate process can be stopped by force."""
-    return recipe.timeout is not None
+    """Only a separate process can be stopped by force, and only under a warden does a command leave nothing behind."""
+    return recipe.timeout is not None or recipe.is_command
 
 
 @contextlib.contextmanager

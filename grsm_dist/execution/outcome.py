@@ -3,6 +3,7 @@
 import json
 import math
 import numbers
+import signal
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ OK = "ok"
 EXCEPTION = "exception"
 BAD_OUTPUT = "bad_output"
 NOT_FINITE = "nan"
+EXIT_CODE = "exit_code"
 CRASH = "crash"
 TIMEOUT = "timeout"
 LOST = "lost"
@@ -44,6 +46,16 @@ def failure(status: str, error: str) -> Result:
     return Result(status, {}, None, _storable(error[-2 * MAX_PRINTED_BYTES :]))
 
 
+def death(code: int | None) -> Result:
+    """The failure of a process that ended with this code, as `subprocess` gives it. None is an end that nobody saw."""
+    # These signals come from outside: an operator, a batch scheduler, or the kernel when memory runs out.
+    if code is None or code in (-signal.SIGKILL, -signal.SIGTERM):
+        return failure(LOST, "The simulator's process was killed from outside, perhaps for lack of memory.")
+    if code >= 0:
+        return failure(EXIT_CODE, f"The simulator's process ended with exit code {code}.")
+    return failure(CRASH, f"The simulator's process ended on signal {-code} ({signal.strsignal(-code)}).")
+
+
 def read_returned(returned: Any, required: Sequence[str]) -> Result:
     """Sorts a simulator's return value into numbers and the rest. One number is the objective, `required[0]`."""
     if not isinstance(returned, Mapping):
@@ -74,9 +86,8 @@ def read_returned(returned: Any, required: Sequence[str]) -> Result:
             )
         if name not in outputs:
             found = ", ".join(map(repr, [*outputs, *others])) or "nothing"
-            return Result(
-                BAD_OUTPUT, outputs, extra, f"The simulator returned no output {name!r}. It returned: {found}."
-            )
+            error = f"The simulator returned no output {name!r}. It returned: {found:.2000}."
+            return Result(BAD_OUTPUT, outputs, extra, error)
         if not math.isfinite(outputs[name]):
             return Result(NOT_FINITE, outputs, extra, f"Output {name!r} is {outputs[name]}.")
     return Result(OK, outputs, extra)

@@ -1,18 +1,20 @@
 """Opens the pool that a user's flags ask for."""
 
 import contextlib
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from grsm_dist.errors import InputError
-from grsm_dist.execution.calling import Recipe
 from grsm_dist.execution.code import Code
+from grsm_dist.execution.commands import check_installed, check_placeholders
 from grsm_dist.execution.gathering import pickle_callable
 from grsm_dist.execution.inline import InlinePool, local_site, needs_own_process
 from grsm_dist.execution.node import Parcel
 from grsm_dist.execution.pool import Pool, Work
 from grsm_dist.execution.ray_session import check_address, ray_session
+from grsm_dist.execution.recipe import Recipe
 from grsm_dist.spec.model import Spec
 
 
@@ -35,8 +37,11 @@ class Place:
 
 @contextlib.contextmanager
 def open_pool(place: Place, spec: Spec, code: Code, function: Callable[..., Any] | None, work: Work) -> Iterator[Pool]:
+    check_placeholders(spec, code)
     guarded = not place.inline or needs_own_process(Recipe.of(spec, code))
     recipe = Recipe.of(spec, code, pickle_callable(function) if function and guarded else None)
+    if place.inline or (place.address is None and not ("ray" in sys.modules and sys.modules["ray"].is_initialized())):
+        check_installed(recipe)
     if place.inline:
         with local_site(recipe, code, function, guarded) as site:
             yield InlinePool(site, work)

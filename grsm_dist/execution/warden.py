@@ -2,8 +2,9 @@
 
 Usage: warden.py LIFELINE PASSED_ON FOLDER COMMAND...
 
-LIFELINE is a socket whose other end only the owner holds, so it closes however the owner dies. The command's exit
-code is written to it. The descriptor PASSED_ON goes to the command, and FOLDER is removed at the end.
+LIFELINE is a socket whose other end only the owner holds, so it closes however the owner dies. A byte on it also ends
+the command. When the whole tree has gone, the command's exit code is written to it. The descriptor PASSED_ON goes to
+the command, and FOLDER is removed once the lifeline has closed.
 """
 
 import contextlib
@@ -15,7 +16,7 @@ import signal
 import sys
 import time
 
-_PR_SET_CHILD_SUBREAPER = 36
+_PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 
 
 def guard(lifeline: int, passed_on: int, folder: str, command: list[str]) -> None:
@@ -24,15 +25,18 @@ def guard(lifeline: int, passed_on: int, folder: str, command: list[str]) -> Non
         os._exit(0)
     os.setsid()
     os.set_inheritable(lifeline, False)
-    if sys.platform == "linux":
-        # Orphans now come to this process, also those that have left their process group.
-        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+    adopt_orphans()
+    signal.pthread_sigmask(signal.SIG_SETMASK, ())
     signals, wake = os.pipe()
     os.set_blocking(wake, False)
     signal.set_wakeup_fd(wake, warn_on_full_buffer=False)
     for number in (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda *_: None)
-    child = os.posix_spawn(command[0], command, os.environ, setpgroup=0, setsigmask=())
+    child = os.fork()
+    if not child:
+        os.setpgid(0, 0)
+        die_with_parent()
+        os.execv(command[0], command)
     os.close(passed_on)
 
     events = select.poll()
@@ -44,17 +48,37 @@ def guard(lifeline: int, passed_on: int, folder: str, command: list[str]) -> Non
     with contextlib.suppress(ProcessLookupError, PermissionError):
         os.killpg(child, signal.SIGKILL)
     end_children()
-    shutil.rmtree(folder, ignore_errors=True)
     with contextlib.suppress(OSError):
         os.write(lifeline, str(code).encode())
+        while os.read(lifeline, 16):
+            pass
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def adopt_orphans() -> None:
+    """Has orphaned descendants fall to this process, also those that have left their process group."""
+    _prctl(_PR_SET_CHILD_SUBREAPER, 1)
+
+
+def die_with_parent() -> None:
+    """The last resort, for when whatever guards this process is itself killed."""
+    _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def _prctl(option: int, value: int) -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(option, int(value), 0, 0, 0)
 
 
 def end_children() -> None:
     """Kills this process's children and, if it is a subreaper, theirs as they fall to it."""
-    while children := _children():
+    beyond_reach: set[int] = set()  # Such as a process under sudo, which would otherwise be waited for without end.
+    while children := set(_children()) - beyond_reach:
         for child in children:
-            with contextlib.suppress(ProcessLookupError, PermissionError):
+            try:
                 os.kill(child, signal.SIGKILL)
+            except (ProcessLookupError, PermissionError):
+                beyond_reach.add(child)
         time.sleep(0.002)
         _reap()
 

@@ -11,10 +11,10 @@ Kind = Literal["free", "extension", "code", "different"]
 
 _FREE = {
     "study.dispatch",
-    *(f"simulator.{key}" for key in ("timeout", "retries", "cpus", "memory", "gpus", "resources")),
+    *(f"simulator.{key}" for key in ("timeout", "retries", "cpus", "memory", "gpus", "resources", "keep")),
 }
 _RAISABLE = {"study.budget", "study.macroreplicates"}
-_CODE = {f"simulator.{key}" for key in ("function", "files", "pip", "env")}
+_CODE = {f"simulator.{key}" for key in ("function", "command", "templates", "output", "files", "pip", "env")}
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,15 @@
 """Turns a failed validation into one message that names the key and the mend."""
 
-import difflib
 import typing
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from grsm_dist.errors import InputError
+from grsm_dist.spec.suggestions import nearest
+
+__all__ = ["nearest", "validate"]
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -44,13 +46,6 @@ def validate(model: type[Model], tables: Any, within: Sequence[str] = ()) -> Mod
     else:
         mend = f"{error['msg'].replace('Input should', 'must')}, not {error['input']!r:.80}"
     raise InputError(f"{'.'.join([*within, *place])}: {mend}".removeprefix(": "))
-
-
-def nearest(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the closest of `known`, or lists them if none is close."""
-    by_case = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word.lower(), by_case, n=1)
-    return f"Did you mean {by_case[close[0]]}?" if close else f"Choose from: {', '.join(by_case.values())}"
 
 
 def _where_it_belongs(root: type[BaseModel], place: Sequence[str]) -> str:

@@ -2,63 +2,34 @@
 
 import math
 import numbers
-import re
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, JsonValue, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from grsm_dist.errors import InputError
 from grsm_dist.spec.constraints import Constraint, parse_constraint
+from grsm_dist.spec.simulator import SimulatorSettings
+from grsm_dist.spec.values import Positive, Probability, Real, Table, Text, Texts, Whole
+
+__all__ = [
+    "Input",
+    "Objective",
+    "Positive",
+    "Probability",
+    "Real",
+    "SimulatorSettings",
+    "Spec",
+    "StudySettings",
+    "Table",
+    "Text",
+    "Texts",
+    "Whole",
+]
 
 MAX_INPUTS = 200
 MAX_OUTPUTS = 1000
 MAX_RUNS = 100_000_000
-
-_BYTE_UNITS = {
-    "": 1,
-    "k": 10**3,
-    "m": 10**6,
-    "g": 10**9,
-    "t": 10**12,
-    "ki": 2**10,
-    "mi": 2**20,
-    "gi": 2**30,
-    "ti": 2**40,
-}
-
-
-def _number(value: Any) -> Any:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise ValueError(f"must be a number, not {value!r}")
-    return int(value) if isinstance(value, numbers.Integral) else float(value)
-
-
-def _bytes(value: Any) -> Any:
-    if not isinstance(value, str):
-        return _number(value)
-    size = re.fullmatch(r"([0-9]{1,18}(?:\.[0-9]+)?) ?((?:[kmgt]i?)?)b?", value.strip().lower())
-    if not size:
-        raise ValueError(f'must be a number of bytes or a size such as "4 GiB", not {value!r}')
-    return round(float(size[1]) * _BYTE_UNITS[size[2]])
-
-
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
-Whole = Annotated[int, BeforeValidator(_number)]
-Real = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
-Positive = Annotated[Real, Field(gt=0)]
-Probability = Annotated[Real, Field(gt=0, lt=1)]
-Text = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
-Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
-
-
-class Table(BaseModel):
-    """One table of a study file: frozen, and with no key that it does not know."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
 
 class StudySettings(Table):
@@ -74,37 +45,6 @@ class StudySettings(Table):
         if self.checkpoints and not self.postreplicates:
             raise ValueError("each of the checkpoints gets `postreplicates` runs, so that must be above 0")
         return self
-
-
-class SimulatorSettings(Table):
-    function: Text
-    params: dict[str, JsonValue] = Field(default_factory=dict)
-    files: Texts = ()
-    pip: Texts = ()
-    env: dict[Annotated[str, Field(pattern=r"^[^=\x00]+$")], Annotated[str, Field(pattern=r"^[^\x00]*$")]] = Field(
-        default_factory=dict
-    )
-    timeout: Positive | None = None
-    retries: Annotated[Whole, Field(ge=0, le=1000)] = 2
-    cpus: Annotated[Real, Field(ge=0.001)] = 1.0
-    memory: Annotated[int, Field(gt=0), BeforeValidator(_bytes)] | None = None
-    gpus: Annotated[Real, Field(ge=0)] = 0.0
-    resources: dict[Text, Positive] = Field(default_factory=dict)
-
-    @field_validator("function")
-    @classmethod
-    def _names_a_function(cls, function: str) -> str:
-        module, _, name = function.rpartition(":")
-        if not module or not name:
-            raise ValueError(f'must be "file.py:name" or "package.module:name", not {function!r}')
-        return function
-
-    @field_validator("cpus", "gpus")
-    @classmethod
-    def _whole_above_one(cls, amount: float) -> float:
-        if amount > 1 and not amount.is_integer():
-            raise ValueError("must be a whole number, or a fraction below 1")
-        return amount
 
 
 class Input(Table):
@@ -204,6 +144,16 @@ class Spec(Table):
     objective: Objective
     method: dict[str, Any] = Field(default_factory=dict)
     kkt: dict[str, Any] | None = None
+
+    @model_validator(mode="after")
+    def _placeholders_differ(self) -> Self:
+        names = ["seed", *self.inputs, *self.simulator.params]
+        for name in self.inputs if self.simulator.command else ():
+            if names.count(name) > 1:
+                raise ValueError(f"inputs.{name}: in a command, {{{name}}} would stand for two things. Rename one")
+        if self.simulator.command and "seed" in self.simulator.params:
+            raise ValueError("simulator.params.seed: in a command, {seed} is the run's own seed. Rename the parameter")
+        return self
 
     def to_tables(self) -> dict[str, Any]:
         """The study as plain data, with every default filled in."""

@@ -1,6 +1,5 @@
 """Reads a study file into plain tables, and applies `--set` to them."""
 
-import codecs
 import copy
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -8,30 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from grsm_dist.errors import InputError
+from grsm_dist.spec.encodings import unicode_encoding
+
+__all__ = ["parse_settings", "read_tables", "unicode_encoding", "with_settings"]
 
 MAX_FILE_BYTES = 2**20
 MAX_NESTING = 20
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-]
 _TOO_DEEP = f"is nested too deeply. The limit is {MAX_NESTING} levels"
-
-
-def unicode_encoding(data: bytes) -> str:
-    """The Unicode encoding that `data` shows by its byte-order mark or its zero bytes; failing both, UTF-8."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:400]
-    if head[1::2].count(0) > len(head) // 4:
-        return "utf-16-le"
-    return "utf-16-be" if head[::2].count(0) > len(head) // 4 else "utf-8"
 
 
 def read_tables(path: Path) -> dict[str, Any]:
