@@ -6,6 +6,9 @@ from grsm_dist.errors import InputError
 from grsm_dist.spec.changes import changes_between
 from grsm_dist.store.manifest import CodeRecord, Manifest, current_versions
 
+_IN_THE_DIGEST = {"simulator.function", "simulator.files"}
+"""These may be written another way, say from another folder, as long as they come to the same code."""
+
 
 def reconciled(
     stored: Manifest | None, order: Order, location: str, accept_changes: bool, any_ok: bool, any_failed: bool
@@ -28,15 +31,15 @@ def reconciled(
             "Name a new folder, or change that back. The budget and the macro-replicates can only be raised"
         )
     new_code = _changed_files(stored.code, record)
-    new_code += [str(change) for change in changes if change.key.startswith(("simulator.pip", "simulator.env"))]
+    new_code += [str(change) for change in changes if change.kind == "code" and change.key not in _IN_THE_DIGEST]
     if new_code and not accept_changes:
         raise InputError(
             f"{location}: the simulator is not the one that this study began with: {'; '.join(new_code)}. "
             "Add --accept-changes (in Python, accept_changes=True) to go on with it, or name a new folder"
         )
 
-    retried = any_failed and (stored.state == "failed" or bool(new_code))
-    manifest = stored.with_event("resumed", "", state="running", error=None, study=spec.to_tables(), code=record)
+    retried = any_failed and (stored.state == "failed" or bool(new_code) or not any_ok)
+    manifest = reopened(stored).with_event("resumed", "", study=spec.to_tables(), code=record)
     for change in changes:
         manifest = manifest.with_event("setting", str(change))
     if new_code or retried:
@@ -49,6 +52,10 @@ def reconciled(
     ]:
         manifest = manifest.with_event("versions", "; ".join(moved), versions=versions)
     return manifest
+
+
+def reopened(stored: Manifest) -> Manifest:
+    return stored.model_copy(update={"state": "running", "error": None, "parts": []})
 
 
 def _changed_files(old: CodeRecord, new: CodeRecord) -> list[str]:

@@ -14,6 +14,7 @@ from grsm_dist.execution.places import Place, open_pool
 from grsm_dist.execution.pool import Pool
 from grsm_dist.store.files import Files
 from grsm_dist.store.manifest import StudyState, store_errors, write_manifest
+from grsm_dist.store.reader import part_paths
 from grsm_dist.store.writer import Writer
 
 
@@ -36,7 +37,8 @@ def conduct(order: Order, files: Files, place: Place, observer: Observer, accept
                 return stack.enter_context(open_pool(place, plan.spec, order.code, order.function, Worker(plan)))
 
         def end(state: StudyState, error: str | None = None) -> None:
-            write_manifest(files, manifest.with_event(state, error or "", state=state, error=error))
+            ended = manifest.with_event(state, error or "", state=state, error=error, parts=part_paths(files))
+            write_manifest(files, ended)
 
         tally = Tally(plan, backlog, observer)
         try:

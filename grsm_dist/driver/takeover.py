@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from grsm_dist.driver.backlog import Backlog, standing_solutions
 from grsm_dist.driver.orders import Order
 from grsm_dist.driver.plan import Plan
-from grsm_dist.driver.reconciling import reconciled
+from grsm_dist.driver.reconciling import reconciled, reopened
 from grsm_dist.driver.tally import Observer
 from grsm_dist.store.appender import Appender
 from grsm_dist.store.files import Files
@@ -23,7 +23,7 @@ from grsm_dist.store.manifest import (
     write_code,
     write_manifest,
 )
-from grsm_dist.store.reader import describe_faults, read_table
+from grsm_dist.store.reader import TableContents, describe_faults, part_paths, read_table
 from grsm_dist.store.rows import OK, TABLES
 
 
@@ -55,19 +55,25 @@ def _put_in_order(order: Order, files: Files, observer: Observer, accept_changes
 
     if stored is None or read_code(files, manifest.code)[1]:
         write_code(files, manifest.code, order.code.contents)
-    faults = [fault for table, contents in tables.items() for fault in describe_faults(table, contents)]
-    for fault in faults:
-        observer.warn(f"{fault}. What it held is simulated or worked out again; damaged parts are kept in damaged/.")
-        manifest = manifest.with_event("damage", fault)
+    if stored is not None:
+        opened = reopened(stored)
+        for fault in _faults(files, stored, tables):
+            observer.warn(f"{fault}. What it held is made again. Damaged parts are kept in damaged/.")
+            opened, manifest = opened.with_event("damage", fault), manifest.with_event("damage", fault)
+        # The old settings stay until the solutions that the new ones outdate are gone, in case of a kill in between.
+        write_manifest(files, opened)
+        raised, mended = spec.study.budget > stored.spec().study.budget, manifest.revision > stored.revision
+        solutions = standing_solutions(runs, iterations, solutions, raised, mended, spec.study.postreplicates)
     with store_errors(files, "write"):
         appenders = {table: Appender(files, table, spec, contents) for table, contents in tables.items()}
-        if stored is not None:
-            raised, mended = spec.study.budget > stored.spec().study.budget, manifest.revision > stored.revision
-            standing = standing_solutions(runs, iterations, solutions, raised, mended, spec.study.postreplicates)
-            # This comes before the new settings are written, or a kill could leave them with outdated solutions.
-            if len(standing) < len(solutions):
-                write_manifest(files, stored.model_copy(update={"state": "running"}))
-                appenders["solutions"].replace(standing)
-            solutions = standing
+        if len(solutions) < len(tables["solutions"].rows):
+            appenders["solutions"].replace(solutions)
     write_manifest(files, manifest)
     return Holding(manifest, plan, Backlog(plan, runs, iterations, solutions), appenders)
+
+
+def _faults(files: Files, stored: Manifest, tables: dict[str, TableContents]) -> list[str]:
+    if gone := sorted(set(stored.parts) - set(part_paths(files))):
+        tables = {table: dataclasses.replace(contents, gaps=[]) for table, contents in tables.items()}
+    faults = [fault for table, contents in tables.items() for fault in describe_faults(table, contents)]
+    return [*(f"{path} is missing" for path in gone), *faults]

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from grsm_dist.errors import StoreError
 from grsm_dist.spec.model import Spec
-from grsm_dist.store.columns import conform, in_order, outputs_among, schema_of, to_table
+from grsm_dist.store.columns import conform, in_order, outputs_among, outputs_with_values, schema_of, to_table
 from grsm_dist.store.files import Files
 from grsm_dist.store.parts import Part, list_parts, read_part, write_part
 from grsm_dist.store.reader import TableContents
@@ -24,6 +24,7 @@ class Appender:
         self._files, self._table = files, table
         self._inputs, self._required = list(spec.inputs), spec.objective.outputs
         self._outputs = dict(contents.parts)
+        self._valued = outputs_with_values(contents.rows)
         for part in list_parts(files, table)[1]:
             files.remove(part.path)
         for part in contents.damaged:
@@ -70,7 +71,7 @@ class Appender:
         return parts[full[-1] + 1 :] if full else parts
 
     def _all_outputs(self) -> list[str]:
-        return in_order(self._required, set[str]().union(*self._outputs.values()))
+        return in_order(self._required, self._valued)
 
     def _merge(self, parts: Sequence[Part]) -> None:
         schema = schema_of(self._table, self._inputs, self._all_outputs())
@@ -93,6 +94,7 @@ class Appender:
     def _write(self, first: int, last: int, generation: int, data: pa.Table) -> None:
         part = write_part(self._files, self._table, first, last, generation, data)
         self._outputs[part] = outputs_among(data.column_names)
+        self._valued |= outputs_with_values(data)
 
     def _to_table(self, rows: Sequence[Row]) -> pa.Table:
         return to_table(self._table, rows, self._inputs, self._required)

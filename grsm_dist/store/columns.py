@@ -35,6 +35,11 @@ def outputs_among(columns: Iterable[str]) -> list[str]:
     return [column[2:] for column in columns if column.startswith("y_")]
 
 
+def outputs_with_values(data: pa.Table) -> set[str]:
+    """A name that no run ever returned, such as a misspelt objective, does not keep its column."""
+    return {name for name in outputs_among(data.column_names) if data[f"y_{name}"].null_count < len(data)}
+
+
 def in_order(required: Sequence[str], seen: Iterable[str]) -> list[str]:
     """The outputs that the study names, then the others by name: an order that does not depend on timing."""
     return [*required, *sorted(set(seen) - set(required))]

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from grsm_dist.errors import InputError, StoreError
 from grsm_dist.spec.messages import validate
@@ -54,6 +54,8 @@ class Manifest(_Record):
     revision: int = 0
     """Goes up when the simulator changes or a failed study is tried again. Each gives failed runs new retries."""
     versions: dict[str, str]
+    parts: list[str] = Field(default_factory=list)
+    """The tables' parts as the last sitting left them. Empty while one runs, and after a kill."""
     events: list[Event]
 
     def spec(self) -> Spec:

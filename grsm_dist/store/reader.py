@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from grsm_dist.errors import StoreError
 from grsm_dist.spec.model import Spec
-from grsm_dist.store.columns import conform, in_order, outputs_among, schema_of
+from grsm_dist.store.columns import conform, in_order, outputs_among, outputs_with_values, schema_of
 from grsm_dist.store.files import Files
 from grsm_dist.store.manifest import Manifest, StudyState, read_manifest, store_errors
 from grsm_dist.store.parts import Part, gaps_in, list_parts, read_part
@@ -44,7 +44,8 @@ def read_table(files: Files, table: str, spec: Spec) -> TableContents:
         found = _read_live_parts(files, table)
     sound = {part: data for part, data in found.items() if data is not None}
     outputs = {part: outputs_among(data.column_names) for part, data in sound.items()}
-    schema = schema_of(table, list(spec.inputs), in_order(spec.objective.outputs, set[str]().union(*outputs.values())))
+    valued = set[str]().union(*map(outputs_with_values, sound.values()))
+    schema = schema_of(table, list(spec.inputs), in_order(spec.objective.outputs, valued))
     rows = pa.concat_tables([conform(data, schema) for data in sound.values()] or [schema.empty_table()])
     return TableContents(rows, outputs, [part for part in found if part not in sound], gaps_in(list(found)))
 
@@ -62,6 +63,11 @@ def read_study(files: Files) -> Snapshot:
     faults = [fault for table, contents in tables.items() for fault in describe_faults(table, contents)]
     runs, iterations, solutions = (tables[table].rows for table in TABLES)
     return Snapshot(files.location, manifest, spec, state, runs, iterations, solutions, faults)
+
+
+def part_paths(files: Files) -> list[str]:
+    with store_errors(files, "read"):
+        return [part.path for table in TABLES for part in list_parts(files, table)[0]]
 
 
 def describe_faults(table: str, contents: TableContents) -> list[str]:
