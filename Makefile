@@ -1,16 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALLED := $(VENV)/.installed
+PIP := $(BIN)/python -m pip install --quiet
 
-.PHONY: install demo test lint
+.PHONY: install install-system install-peers demo test test-system lint reproduce bench-methods bench-scale
 
-install: $(INSTALLED)
+install: $(VENV)/.installed
+install-system: $(VENV)/.installed-system
+install-peers: $(VENV)/.installed-peers
 
-$(INSTALLED): pyproject.toml
+$(VENV)/.installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet "pip>=25.1"
-	$(BIN)/python -m pip install --quiet --editable ".[cluster,excel]" --group dev
+	$(PIP) "pip>=25.1"
+	$(PIP) --editable ".[cluster,excel]" --group dev
+	touch $@
+
+$(VENV)/.installed-%: $(VENV)/.installed
+	$(PIP) --group $*
 	touch $@
 
 demo: install
@@ -19,7 +25,19 @@ demo: install
 test: install
 	$(BIN)/python -m pytest
 
+test-system: install-system
+	$(BIN)/python -m pytest tests/system
+
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+reproduce: install
+	$(BIN)/python -m benchmarks.reproduce
+
+bench-methods: install-peers
+	$(BIN)/python -m benchmarks.methods
+
+bench-scale: install-peers
+	$(BIN)/python -m benchmarks.scale
