@@ -1,19 +1,21 @@
 """`Study`: a study folder, read into DataFrames."""
 
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
-import pyarrow as pa
-
 from grsm_dist.analysis.answer import Answer
+from grsm_dist.analysis.ordering import sorted_table
 from grsm_dist.analysis.phrases import progress_sentence
 from grsm_dist.analysis.summary import Summary, summarise
+from grsm_dist.errors import InputError
 from grsm_dist.store.files import files_at
 from grsm_dist.store.reader import Snapshot, read_study
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 class Study:
@@ -47,17 +49,36 @@ class Study:
     @cached_property
     def runs(self) -> "pd.DataFrame":
         """One row for each attempt."""
-        return _frame(self._snapshot.runs, "macroreplicate", "run", "attempt")
+        return sorted_table(self._snapshot, "runs").to_pandas()
 
     @cached_property
     def iterations(self) -> "pd.DataFrame":
         """One row for each iteration of each search."""
-        return _frame(self._snapshot.iterations, "macroreplicate", "iteration")
+        return sorted_table(self._snapshot, "iterations").to_pandas()
 
     @cached_property
     def solutions(self) -> "pd.DataFrame":
         """One row for each search that has ended."""
-        return _frame(self._snapshot.solutions, "macroreplicate")
+        return sorted_table(self._snapshot, "solutions").to_pandas()
+
+    def plot(
+        self,
+        kind: str = "progress",
+        *,
+        macroreplicate: int | None = None,
+        inputs: Sequence[str] | None = None,
+        against: Sequence["Study"] = (),
+    ) -> "Figure":
+        """One of the report's plots, as a Matplotlib figure that pyplot does not hold. Its label is its caption.
+
+        `kind` is `progress`, `spread`, `path` or `slots`. `path` takes the `macroreplicate` to follow and the two
+        `inputs` to draw. `progress` and `spread` take other studies of the same problem to set this one `against`.
+        """
+        from grsm_dist.analysis.plots.choosing import figure_for
+
+        if not isinstance(against, list | tuple) or not all(isinstance(other, Study) for other in against):
+            raise InputError("against: must be a list of studies, such as [Study.open(folder)]")
+        return figure_for([study._snapshot for study in (self, *against)], kind, macroreplicate, inputs)
 
     @cached_property
     def _summary(self) -> Summary:
@@ -67,6 +88,7 @@ class Study:
         best = f" Best: {self.best.x}" if self.best else ""
         return f"<Study {self.folder!r}. {progress_sentence(self._summary)}{best}>"
 
+    def _repr_html_(self) -> str:
+        from grsm_dist.analysis.pages.rendering import render
 
-def _frame(table: pa.Table, *order: str) -> "pd.DataFrame":
-    return table.sort_by([(column, "ascending") for column in order]).to_pandas()
+        return render("notebook.html", summary=self._summary)

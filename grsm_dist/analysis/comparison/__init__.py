@@ -1,0 +1,1 @@
+"""Sets several studies of one problem side by side."""

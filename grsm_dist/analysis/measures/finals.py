@@ -1,0 +1,46 @@
+"""The final points of a study's searches."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grsm_dist.spec.model import Objective
+from grsm_dist.stats.arrays import Array
+from grsm_dist.store.columns import numbers
+from grsm_dist.store.reader import Snapshot
+
+
+@dataclass(frozen=True)
+class Finals:
+    """One entry for each ended search, in order."""
+
+    macroreplicates: NDArray[np.int64]
+    x: dict[str, Array]
+    y: dict[str, Array]
+    """The objective and the constrained outputs. All are NaN for a search that has no value."""
+    valued: NDArray[np.bool_]
+    feasible: NDArray[np.bool_]
+    spent: NDArray[np.int64]
+    fresh: bool
+    """Whether `y` comes from post-replicates. If not, it holds the searches' own estimates. They are never mixed."""
+
+
+def finals_of(study: Snapshot) -> Finals:
+    objective, fresh = study.spec.objective, study.spec.study.postreplicates > 0
+    solutions = study.solutions.sort_by("macroreplicate")
+    y = {name: numbers(solutions, f"y_{name}") for name in objective.outputs}
+    valued = np.isfinite(list(y.values())).all(axis=0) & (numbers(solutions, "replicates") >= fresh)
+    y = {name: np.where(valued, values, np.nan) for name, values in y.items()}
+    x = {name: numbers(solutions, f"x_{name}") for name in study.spec.inputs}
+    owners, spent = numbers(solutions, "macroreplicate"), numbers(solutions, "spent")
+    return Finals(owners, x, y, valued, meets_constraints(objective, y), spent, fresh)
+
+
+def meets_constraints(objective: Objective, y: Mapping[str, Array]) -> NDArray[np.bool_]:
+    """False also where there is no value."""
+    met = np.isfinite(y[objective.output])
+    for bound in objective.bounds:
+        met &= bound.sign * (y[bound.output] - bound.bound) >= 0
+    return met

@@ -1,0 +1,1 @@
+"""Plots, drawn on figures of their own: without pyplot, a back end or a display."""
