@@ -9,7 +9,7 @@ import numpy as np
 
 from grsm_dist.driver.ledger import Ledger, Request
 from grsm_dist.driver.plan import Plan
-from grsm_dist.driver.searching import Wanting, check_inside, to_json
+from grsm_dist.driver.searching import Wanting, to_json
 from grsm_dist.driver.seeds import Seeds
 from grsm_dist.methods.base import FAILED
 from grsm_dist.spec.model import StudySettings
@@ -84,9 +84,8 @@ class Judge:
         try:
             batch = next(asking)
             while True:
-                check_inside(plan, batch.points)
-                pairs = zip(batch.points.tolist(), batch.streams, strict=True)
-                runs = yield from self._have([(KKT, tuple(point), int(stream)) for point, stream in pairs])
+                pairs = zip(plan.points(batch.points), batch.streams, strict=True)
+                runs = yield from self._have([(KKT, x, int(stream)) for x, stream in pairs])
                 batch = asking.send(plan.canonical(runs))
         except StopIteration as end:
             return end.value.verdict, to_json({"reason": end.value.reason, **end.value.details})

@@ -14,10 +14,12 @@ _MEMORY = 200
 
 class Pace:
     def __init__(self) -> None:
+        self._timed = 0
         self._runs = self._run_seconds = 0.0
         self._asked = self._thinking_seconds = 0.0
 
     def ran(self, runs: int, seconds: float) -> None:
+        self._timed += runs
         kept = _MEMORY / (_MEMORY + runs)
         self._runs, self._run_seconds = self._runs * kept + runs, self._run_seconds * kept + seconds
 
@@ -34,7 +36,8 @@ class Pace:
 
     def strains_driver(self, slots: int) -> bool:
         thinking = self._thinking_seconds / max(self._asked, 1)
-        return bool(self._runs) and slots * (thinking + _TASK_SECONDS) > _BUSY * self._each_run
+        # The first runs to end are the quickest, and are no guide to the rest.
+        return self._timed > slots and slots * (thinking + _TASK_SECONDS) > _BUSY * self._each_run
 
     @property
     def _each_run(self) -> float:

@@ -1,8 +1,10 @@
 """A study as its searches need it, and the one translation between the user's outputs and the canonical problem."""
 
 import math
+import operator
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -52,6 +54,18 @@ class Plan:
         searching = 0 if self.spec.method["name"] == "none" else study.budget
         testing = self.kkt.most_runs(self.problem) if self.kkt else 0
         return searching + study.postreplicates * (1 + study.checkpoints) + testing
+
+    def points(self, array: Array) -> list[tuple[float, ...]]:
+        """A method's points as plain values. This is the one gate to the simulator, and it holds the bounds."""
+        points = list(map(tuple, array.tolist()))
+        low, high = self._finite_bounds
+        if not all(all(map(operator.le, low, x)) and all(map(operator.le, x, high)) for x in points):
+            raise ValueError("it reached a point that is outside the bounds or not finite")
+        return points
+
+    @cached_property
+    def _finite_bounds(self) -> list[list[float]]:
+        return [np.nan_to_num(bound).tolist() for bound in (self.problem.low, self.problem.high)]
 
     def canonical(self, runs: Iterable[RunRow]) -> Array:
         """One row for each run: the objective to minimise, then the slacks. A failed run is all NaN."""

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Generator
 from typing import Any, TypeVar
 
-import numpy as np
 import pydantic_core
 
 from grsm_dist.driver.history import RunHistory
@@ -63,7 +62,7 @@ class Searcher:
         search = Search(plan.problem, self.history, self._seeds.for_method(number), number, budget, before.spent)
         try:
             step = yield from self._drive(method.state_type.model_validate_json(before.state), search, first_run)
-            x, y = tuple(step.point.tolist()), plan.named(step.estimate)
+            (x,), y = plan.points(step.point[None]), plan.named(step.estimate)
             ending = step.decision, step.reason, step.stop, to_json(step.details), step.state.model_dump_json()
         except _DivergedError:
             reason = "The replay asked for other runs than those stored. They stay, and the search goes on."
@@ -97,20 +96,19 @@ class Searcher:
             step: Step[Any] = end.value
         if ledger.end_of(search.iteration, in_budget=True) > run:
             raise _DivergedError
-        check_inside(plan, step.point)
         return step
 
     def _wanted(self, batch: Batch, search: Search, first: int) -> list[Request]:
         ledger, number = self._ledger, search.iteration
         if len(batch.streams) > search.remaining:
             raise ValueError("it asked for more runs than the budget has left")
-        check_inside(self._plan, batch.points)
         # Once the method has acted on a failure, trying that run again would rewind a decision.
         later = ledger.end_of(number, in_budget=True) > first + len(batch.streams)
         acted_on = later and number not in ledger.iterations
         wanted = []
-        for run, (point, stream) in enumerate(zip(batch.points.tolist(), map(int, batch.streams), strict=True), first):
-            x, seed = tuple(point), self._seeds.of(SEARCH, stream)
+        asked = zip(self._plan.points(batch.points), map(int, batch.streams), strict=True)
+        for run, (x, stream) in enumerate(asked, first):
+            seed = self._seeds.of(SEARCH, stream)
             if run not in ledger.attempts:
                 wanted.append(Request(ledger.macroreplicate, run, 0, number, batch.purpose, True, stream, seed, x))
                 continue
@@ -135,8 +133,3 @@ class Searcher:
         runs = self._ledger.runs_of(row)
         whole = len(runs) == row.runs and sum(run.status == OK for run in runs) >= row.runs_ok
         return whole or row.decision == DIVERGED
-
-
-def check_inside(plan: Plan, points: Any) -> None:
-    if not ((points >= plan.problem.low) & (points <= plan.problem.high) & np.isfinite(points)).all():
-        raise ValueError("it reached a point that is outside the bounds or not finite")
