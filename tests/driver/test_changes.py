@@ -1,11 +1,13 @@
 """Extending a study, and changes that are refused or recorded."""
 
 import json
+from unittest import mock
 
 import pandas as pd
 import pytest
 
 from grsm_dist import Study
+from grsm_dist.driver import backlog
 from tests.support.studies import SIMULATOR, STUDY, assert_same_result, grsm_here, result_of, sets, write_study
 
 
@@ -162,3 +164,13 @@ def test_a_start_with_nothing_feasible_names_the_constraint(study, tmp_path):
 def test_the_same_study_elsewhere_gives_the_same_result(study, tmp_path):
     grsm_here("run", write_study(tmp_path / "copy"), "--out", tmp_path / "second", "--inline")
     assert_same_result(tmp_path / "second", tmp_path / "out")
+
+
+def test_extending_unpacks_no_rows_of_finished_searches_but_the_leaders(study, tmp_path):
+    before = Study.open(tmp_path / "out")
+    with mock.patch.object(backlog, "to_rows", wraps=backlog.to_rows) as unpacking:
+        again(study, *sets(study__macroreplicates=4))
+    tables = [call.args[1] for call in unpacking.call_args_list]
+    assert {number for table in tables for number in table["macroreplicate"].to_pylist()} == {
+        before.best.macroreplicate
+    }

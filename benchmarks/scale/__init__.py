@@ -1,0 +1,1 @@
+"""What the machinery costs, beside bare Ray, Ray Tune and Optuna."""

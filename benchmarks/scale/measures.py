@@ -1,0 +1,157 @@
+"""One function for each group of figures. Ours are taken through the real command."""
+
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+import psutil
+
+from benchmarks.scale.simulators import run_seconds
+from benchmarks.scale.virtual import STUDY, Costs, simulate
+from grsm_dist.store.columns import to_rows, to_table
+from grsm_dist.store.files import files_at
+from grsm_dist.store.reader import read_study
+
+GRSM = [sys.executable, "-m", "grsm_dist"]
+RUNS_EACH = 29
+"""About what a macro-replicate of the study comes to, with its post-replicates."""
+_QUIET_RAY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_ENABLED": "0"}
+
+
+def throughput(folder):
+    figures = {}
+    for mode in ("auto", "runs"):
+        small, large = (_study(folder, macroreplicates=count, dispatch=mode) for count in (200, 2200))
+        figures[f"grsm_{mode}"] = (large["runs"] - small["runs"]) / (large["seconds"] - small["seconds"])
+    figures["bare_ray"] = statistics.median(_peer("bare_ray", 10_000, 0)["per_second"] for _ in range(3))
+    return {**figures, "ratio": figures["grsm_auto"] / figures["bare_ray"]}
+
+
+def other_peers(folder):
+    return {
+        "ray_tune": _peer("ray_tune", 100, 0)["per_second"],
+        "ray_tune_slot_use": _peer("ray_tune", 40, 0.2)["slot_use"],
+        "optuna_journal": _peer("optuna_random", 1000, 1)["per_second"],
+        "optuna_sqlite": _peer("optuna_random", 200, 0)["per_second"],
+    }
+
+
+def two_slots(folder):
+    figures = {"bare_ray": _peer("bare_ray", 200, 0.2)["slot_use"]}
+    for mode in ("runs", "macroreplicates"):
+        _study(folder, sleep={"mean": 0.2}, macroreplicates=20, dispatch=mode)
+        figures[mode] = _slot_use(folder, 2)
+        figures[f"{mode}_ratio"] = figures[mode] / figures["bare_ray"]
+    return figures
+
+
+def many_slots(folder):
+    _study(folder, workers=48, sleep={"mean": 1, "sigma": 1}, macroreplicates=500)
+    return {"slot_use": _slot_use(folder, 48)}
+
+
+def start_up(folder):
+    ours, bare = [], []
+    for _ in range(3):
+        began = time.time()
+        bare.append(_peer("first_task")["called"] - began)
+        began = _study(folder, macroreplicates=1)["began"]
+        ours.append(pd.read_parquet(folder / "runs").started.min().timestamp() - began)
+    figures = {"grsm": statistics.median(ours), "bare_ray": statistics.median(bare)}
+    return {**figures, "ratio": figures["grsm"] / figures["bare_ray"]}
+
+
+def million(folder):
+    small, large = (_study(folder, macroreplicates=-(-runs // RUNS_EACH)) for runs in (100_000, 1_000_000))
+    reading = [sys.executable, "-c", "import pandas, sys; pandas.read_parquet(sys.argv[1])", folder / "runs"]
+    pandas, status = (statistics.median(map(_seconds, [line] * 3)) for line in (reading, [*GRSM, "status", folder]))
+    figures = {
+        "runs": [small["runs"], large["runs"]],
+        "seconds": [small["seconds"], large["seconds"]],
+        "time_ratio": large["seconds"] / small["seconds"],
+        "driver_mib": large["peak_mib"],
+        "files": sum(path.is_file() for path in folder.rglob("*")),
+        "bytes_a_row": sum(path.stat().st_size for path in (folder / "runs").iterdir()) / large["runs"],
+        "pandas_seconds": pandas,
+        "status_ratio": status / pandas,
+    }
+    more = ["--inline", "--set", f"study.macroreplicates={-(-1_000_000 // RUNS_EACH) + 1}"]
+    began = time.time()
+    _seconds([*GRSM, "resume", folder, *more])
+    started = pd.read_parquet(folder / "runs", columns=["started"]).started
+    first = started[started > pd.Timestamp(began, unit="s", tz="UTC")].min().timestamp()
+    return {**figures, "resume_ratio": (first - began) / pandas}
+
+
+def ten_thousand_slots(folder):
+    """Simulated. Slot use is taken over the later half of the time, once the pool has filled."""
+    costs = Costs(**_peer("task_costs"), row=_row_cost(folder))
+    figures = {"costs": vars(costs)}
+    for mode, means in {"runs": (1, 10, 30), "macroreplicates": (0.3, 1, 3)}.items():
+        for mean in means:
+            settings = {"study.macroreplicates": 10**6, "study.dispatch": mode}
+            pool, _ = simulate(
+                settings, 10_000, lambda x, seed, mean=mean: run_seconds(x, seed, mean, 0.5), costs, 60_000, warm=True
+            )
+            use = pool.slot_use(begin=pool.now / 2)
+            figures[f"{mode} {mean} s"] = {"slot_use": use, "per_second": use * 10_000 / mean}
+    return figures
+
+
+def _row_cost(folder):
+    _study(folder, macroreplicates=200)
+    rows = to_rows("runs", read_study(files_at(folder)).runs)
+    clock = time.process_time()
+    to_table("runs", rows, ["a", "b"], ["cost", "load"])
+    return (time.process_time() - clock) / len(rows)
+
+
+def _study(folder, workers=2, sleep=None, **study):
+    shutil.rmtree(folder, ignore_errors=True)
+    settings = {f"study.{key}": value for key, value in study.items()}
+    if sleep:
+        settings |= {f"simulator.params.{key}": value for key, value in sleep.items()}
+        settings["simulator.function"] = "simulators.py:sleeping"
+    flags = [part for key, value in settings.items() for part in ("--set", f"{key}={value}")]
+    command = [*GRSM, "run", STUDY, "--out", folder, "--workers", str(workers), "--json", *flags]
+    began, peak = time.time(), 0
+    with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as driver:
+        while driver.status() != psutil.STATUS_ZOMBIE:
+            peak = max(peak, driver.memory_info().rss)
+            time.sleep(0.05)
+        seconds, summary = time.time() - began, json.load(driver.stdout)
+    return {"began": began, "seconds": seconds, "runs": summary["runs"], "peak_mib": peak / 2**20}
+
+
+def _slot_use(folder, slots):
+    runs = pd.read_parquet(folder / "runs")
+    starts = (runs.started - runs.started.min()).dt.total_seconds()
+    return runs.seconds.sum() / slots / (starts + runs.seconds).max()
+
+
+def _seconds(command):
+    began = time.time()
+    subprocess.run(command, check=True, capture_output=True)
+    return time.time() - began
+
+
+def _peer(name, *arguments):
+    command = [sys.executable, Path(__file__).with_name("peers.py"), name, *map(str, arguments)]
+    with tempfile.TemporaryDirectory() as home:
+        Path(home, "ray_bootstrap_config.yaml").write_text("{}")  # Or Ray asks the cloud metadata services.
+        env = {**os.environ, **_QUIET_RAY, "HOME": home}
+        done = subprocess.run(command, env=env, check=True, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+MEASURES = {
+    measure.__name__: measure
+    for measure in (throughput, other_peers, two_slots, many_slots, start_up, million, ten_thousand_slots)
+}
