@@ -9,6 +9,7 @@ from typing import Any
 from grsm_dist.driver.plan import Plan
 from grsm_dist.errors import InputError
 from grsm_dist.execution.code import CLOSURE, Code
+from grsm_dist.execution.commands import check_placeholders
 from grsm_dist.execution.gathering import callable_entry, gather, gather_callable
 from grsm_dist.spec.changes import changes_between
 from grsm_dist.spec.messages import validate
@@ -37,7 +38,9 @@ def from_file(path: Path, settings: Settings = (), test_only: bool = False) -> O
             if isinstance(tables["study"], dict):
                 tables["study"].setdefault("budget", 1)
         plan = Plan.of(validate(Spec, tables))
-        return Order(plan, gather(plan.spec.simulator, path.parent))
+        code = gather(plan.spec.simulator, path.parent)
+        check_placeholders(plan.spec, code)
+        return Order(plan, code)
 
 
 def from_folder(files: Files, settings: Settings = ()) -> Order:
