@@ -93,6 +93,12 @@ def read_returned(returned: Any, required: Sequence[str]) -> Result:
     return Result(OK, outputs, extra)
 
 
+def differing_outputs(first: Mapping[str, float], second: Mapping[str, float]) -> set[str]:
+    """The names whose values are not exactly the same. NaN is the same as NaN."""
+    pairs = {name: (first.get(name), second.get(name)) for name in {*first, *second}}
+    return {name for name, (one, other) in pairs.items() if one != other and (one == one or other == other)}
+
+
 def _as_number(value: Any) -> float | None:
     # NumPy's booleans, arrays with no axes and decimals are numbers to their users, though not `numbers.Real`.
     if isinstance(value, numbers.Number) or getattr(value, "shape", None) == ():
