@@ -1,8 +1,10 @@
 """The few file operations that a study folder needs, and their form on a POSIX file system."""
 
 import contextlib
+import errno
 import fcntl
 import os
+import re
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,6 +22,8 @@ class Files(Protocol):
 
     location: str
     """The folder as the user wrote it."""
+    absolute: str
+    """The folder as a process elsewhere would name it."""
 
     def read(self, name: str) -> bytes: ...
 
@@ -40,7 +44,20 @@ class Files(Protocol):
 
 
 def files_at(location: str | os.PathLike[str]) -> Files:
-    return LocalFiles(os.fspath(location))
+    location = os.fspath(location)
+    # A `Path` turns s3://bucket into s3:/bucket, which must not become a folder named "s3:".
+    url = re.match(r"([a-z][a-z0-9+]+)://|(s3):/", location, re.IGNORECASE)
+    if url is None:
+        return LocalFiles(location)
+    if (url[1] or "").lower() != "s3":
+        raise InputError(f"{location}: a study folder is a path, or s3://bucket/key given as text")
+    from grsm_dist.store.s3 import S3Files
+
+    return S3Files(location)
+
+
+def refusal(location: str) -> InputError:
+    return InputError(f"{location}: another driver is running this study. Wait for it, or stop it")
 
 
 class LocalFiles:
@@ -49,9 +66,15 @@ class LocalFiles:
     def __init__(self, location: str) -> None:
         self.location = location
         self._root = Path(location).expanduser().absolute()
+        self.absolute = str(self._root)
 
     def read(self, name: str) -> bytes:
-        return (self._root / name).read_bytes()
+        try:
+            return (self._root / name).read_bytes()
+        except OSError as error:
+            if error.errno == errno.ESTALE:  # NFS's word for a file that another machine has just removed.
+                raise FileNotFoundError(errno.ENOENT, error.strerror) from error
+            raise
 
     def write(self, name: str, data: bytes) -> None:
         path = self._root / name
@@ -90,7 +113,7 @@ class LocalFiles:
             deadline = time.monotonic() + _LOCK_PATIENCE
             while not _try_lock(file.fileno(), fcntl.LOCK_EX):
                 if time.monotonic() > deadline:
-                    raise InputError(f"{self.location}: another driver is running this study. Wait for it, or stop it")
+                    raise refusal(self.location)
                 time.sleep(0.05)
             try:
                 yield
@@ -110,6 +133,9 @@ def _try_lock(descriptor: int, kind: int) -> bool:
         fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
     except BlockingIOError:
         return False
+    except OSError as error:
+        mend = "Its file system must support flock (on Lustre, the mount option). Use another one, or S3"
+        raise OSError(error.errno, f"{error.strerror}. {mend}") from error
     return True
 
 
