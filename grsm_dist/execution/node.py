@@ -69,5 +69,7 @@ def _settle(folder: Path, shipment: dict[str, Any]) -> tuple[Work, GuardedProces
             shutil.rmtree(staged)
     variables = dict(os.environ)
     apply(parcel.user_environment, variables)
+    # A simulator that prints its environment as it fails would put the token in the study folder.
+    variables.pop("RAY_AUTH_TOKEN", None)
     node = f"{socket.gethostname()}/{ray.get_runtime_context().get_node_id()[:8]}"
     return parcel.work, GuardedProcess(parcel.recipe, root, node, variables)

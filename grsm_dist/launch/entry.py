@@ -1,0 +1,52 @@
+"""What a job runs on the cluster: `grsm resume`, once it is clear that this machine can reach the folder.
+
+An old Python must get as far as saying that it is too old, so this file keeps to old syntax.
+"""
+
+import os
+import platform
+import socket
+import sys
+import time
+from urllib.parse import unquote_to_bytes
+
+_LOCK_SECONDS = 60
+
+
+def _await_folder(folder: str) -> None:
+    from grsm_dist.errors import GrsmError
+    from grsm_dist.store.files import files_at
+    from grsm_dist.store.manifest import read_manifest, store_errors
+
+    try:
+        files = files_at(folder)
+        read_manifest(files)
+        # `submit` holds the lock until it has recorded this job, and a requeued job's last driver may still hold it.
+        deadline = time.monotonic() + _LOCK_SECONDS
+        with store_errors(files, "read"):
+            while files.is_locked() and time.monotonic() < deadline:
+                time.sleep(0.5)
+    except GrsmError as error:
+        sys.exit(
+            f"Error: the cluster's driver, on {socket.gethostname()}, cannot reach the study folder. {error}. "
+            "--out must be a path that is the same here and there, or an S3 location that both have credentials for"
+        )
+
+
+def main() -> None:
+    folder = os.fsdecode(unquote_to_bytes(sys.argv[1]))
+    python = f"the cluster's Python ({sys.executable}, {platform.python_version()})"
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit(f"Error: {python} is too old. grsm-dist needs 3.11 or later")
+    try:
+        _await_folder(folder)
+        from grsm_dist.cli.app import main as grsm
+
+        sys.argv[1:] = ["resume", folder, "--address", os.environ.get("RAY_ADDRESS") or "auto"]
+        grsm()
+    except ModuleNotFoundError as error:
+        sys.exit(f"Error: {python} has no module {error.name}. Install grsm-dist's dependencies on every node")
+
+
+if __name__ == "__main__":
+    main()

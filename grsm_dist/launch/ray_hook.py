@@ -1,0 +1,27 @@
+"""Called by `ray start`, through RAY_START_HOOK, so that several Rays can share a machine."""
+
+import contextlib
+import random
+import socket
+from collections.abc import Iterator
+from typing import Any
+
+_AGENT_PORTS = ("metrics_agent_port", "metrics_export_port", "dashboard_agent_listen_port", "runtime_env_agent_port")
+_CANDIDATES = range(20_000, 32_000)
+"""Below the ports that the system hands out by itself, so one that is free now is still free in a minute."""
+
+
+def choose_ports(parameters: Any, head: bool) -> None:
+    # Ray Client is not used. No flag turns its server off, and its port is the same for every Ray.
+    parameters.ray_client_server_port = None
+    # Left to choose these, a node gives up if its agents take over 15 s to start, as they can on a busy file system.
+    for name, port in zip(_AGENT_PORTS, _free_ports(), strict=False):
+        setattr(parameters, name, port)
+
+
+def _free_ports() -> Iterator[int]:
+    for port in random.SystemRandom().sample(_CANDIDATES, 1000):
+        with contextlib.suppress(OSError):
+            with socket.socket() as probe:
+                probe.bind(("127.0.0.1", port))
+            yield port
