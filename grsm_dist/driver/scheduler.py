@@ -66,6 +66,7 @@ class Scheduler:
         self._tasks: dict[int, _Task] = {}
         self._tickets = itertools.count()
         self._first_failures = 0
+        self._last_straw: RunRow | None = None
 
     def run(self) -> None:
         """Ends every search, then confirms the point chosen among them."""
@@ -93,6 +94,8 @@ class Scheduler:
                     self._hear(item)
                 self._pass_on()
                 self._signals.check()
+                if self._last_straw and not self._tally.any_ok:
+                    raise self._tally.hopeless(self._last_straw)
         finally:
             self._pass_on()
 
@@ -219,7 +222,7 @@ class Scheduler:
         if not self._tally.any_ok:
             self._first_failures += 1
             if not course.unsettled or self._first_failures >= _MOST_FIRST_FAILURES:
-                raise self._tally.hopeless(course.ledger.attempts[request.run][-1])
+                self._last_straw = course.ledger.attempts[request.run][-1]
         if not course.unsettled:
             self._due.append(course)
 
