@@ -10,8 +10,8 @@ from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.intervals import student_quantile
 
 RESAMPLES = 2000
-FEWEST, MOST = 5, 2000
-"""With fewer values a bootstrap interval is far too short. With more it is Student's, at great cost."""
+FEWEST, MOST = 10, 2000
+"""With fewer values a bootstrap interval is too short. With more it is Student's, at great cost."""
 _TAIL = (1 - CONFIDENCE) / 2
 
 

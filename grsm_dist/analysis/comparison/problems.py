@@ -48,6 +48,7 @@ def _problem(study: Snapshot) -> dict[str, Any]:
         "objective": f"{'minimize' if spec.objective.minimize else 'maximize'} {spec.objective.output}",
         "objective.constraints": sorted(map(str, spec.objective.bounds)),
         "the simulator": code.entry,
+        "simulator.output": spec.simulator.output,
         **{f"the hash of {name}": digest[:12] for name, digest in code.hashes.items()},
         **{f"simulator.params.{name}": value for name, value in spec.simulator.params.items()},
         **{f"simulator.env.{name}": value for name, value in spec.simulator.env.items()},

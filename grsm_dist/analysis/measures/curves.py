@@ -9,8 +9,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from grsm_dist.analysis.measures.finals import finals_of
+from grsm_dist.driver.choice import CONFIDENCE
 from grsm_dist.driver.judging import checkpoint_marks
 from grsm_dist.stats.arrays import Array
+from grsm_dist.stats.intervals import student_quantile
 from grsm_dist.store.columns import numbers
 from grsm_dist.store.reader import Snapshot
 from grsm_dist.store.rows import CHECKPOINT, OK
@@ -27,8 +29,13 @@ class Curves:
     spent: Whole
     y: dict[str, Array]
     """For each output, a row for each search and a column for each of `spent`. NaN where there is no value."""
-    fresh: bool
+    margins: dict[str, Array]
+    """Like `y`: half the width of each mean's 95% interval. Empty for the searches' own estimates."""
     searches: int
+
+    @property
+    def fresh(self) -> bool:
+        return bool(self.margins)
 
 
 def estimated_curves(study: Snapshot, outputs: Sequence[str], until: int = 0) -> Curves | None:
@@ -45,7 +52,7 @@ def estimated_curves(study: Snapshot, outputs: Sequence[str], until: int = 0) ->
     rows = steps.latest(searches, marks)
     known = (rows >= 0) & ((marks <= reached[:, None]) | bool(len(ended)))
     y = {name: np.where(known, numbers(study.iterations, f"y_{name}")[rows], np.nan) for name in outputs}
-    return _with_quorum(marks, y, fresh=False)
+    return _with_quorum(marks, y, {})
 
 
 def fresh_curves(study: Snapshot, outputs: Sequence[str], until: int = 0) -> Curves | None:
@@ -62,29 +69,42 @@ def fresh_curves(study: Snapshot, outputs: Sequence[str], until: int = 0) -> Cur
         x = np.where(rows >= 0, numbers(study.iterations, f"x_{name}")[rows], given.start)
         incumbents[f"x_{name}"] = x.ravel()
         is_final &= x == finals.x[name][:, None]
-    means = _checkpoint_means(study, pd.DataFrame(incumbents), outputs)
-    y = {}
-    for name in outputs:
-        final = finals.y[name][:, None]
-        y[name] = np.hstack([np.where(is_final, final, means[f"y_{name}"].to_numpy().reshape(rows.shape)), final])
-    return _with_quorum(np.append(marks, end), y, fresh=True)
+    found, solutions = (
+        _checkpoint_runs(study, pd.DataFrame(incumbents), outputs),
+        study.solutions.sort_by("macroreplicate"),
+    )
+
+    def along(name: str, statistic: str, final: Array) -> Array:
+        before = found[f"y_{name}", statistic].to_numpy(dtype=float).reshape(rows.shape)
+        return np.hstack([np.where(is_final, final[:, None], before), final[:, None]])
+
+    y = {name: along(name, "mean", finals.y[name]) for name in outputs}
+    counts = along(outputs[0], "count", numbers(solutions, "replicates"))
+    distinct, places = np.unique(counts, return_inverse=True)
+    reach = student_quantile((1 + CONFIDENCE) / 2, distinct - 1)[places].reshape(counts.shape)
+    margins = {name: reach * along(name, "sem", numbers(solutions, f"se_{name}")) for name in outputs}
+    return _with_quorum(np.append(marks, end), y, margins)
 
 
-def _checkpoint_means(study: Snapshot, incumbents: pd.DataFrame, outputs: Sequence[str]) -> pd.DataFrame:
+def _checkpoint_runs(study: Snapshot, incumbents: pd.DataFrame, outputs: Sequence[str]) -> pd.DataFrame:
+    """For each of `incumbents`, each output's mean, standard error and count."""
     keys, values = list(incumbents.columns), [f"y_{name}" for name in outputs]
     good = pc.and_(pc.equal(study.runs["purpose"], CHECKPOINT), pc.equal(study.runs["status"], OK))
     runs = study.runs.select([*keys, *values]).filter(good).to_pandas()
-    return incumbents.merge(runs.groupby(keys, as_index=False).mean(), on=keys, how="left")
+    return runs.groupby(keys).agg(["mean", "sem", "count"]).reindex(pd.MultiIndex.from_frame(incumbents))
 
 
-def _with_quorum(marks: Whole, y: dict[str, Array], fresh: bool) -> Curves | None:
+def _with_quorum(marks: Whole, y: dict[str, Array], margins: dict[str, Array]) -> Curves | None:
     known = np.asarray(np.isfinite(list(y.values())).all(axis=0))
     searches = known.any(axis=1)
     kept = known.sum(axis=0) >= max(_QUORUM * searches.sum(), 1)
     if not kept.any():
         return None
-    y = {name: np.where(known, values, np.nan)[searches][:, kept] for name, values in y.items()}
-    return Curves(marks[kept], y, fresh, int(searches.sum()))
+
+    def cut(table: dict[str, Array]) -> dict[str, Array]:
+        return {name: np.where(known, values, np.nan)[searches][:, kept] for name, values in table.items()}
+
+    return Curves(marks[kept], cut(y), cut(margins), int(searches.sum()))
 
 
 class _Steps:

@@ -77,7 +77,6 @@ def _draw_finals(objective: Objective, output: str, comparison: Comparison, valu
             if mean.interval:
                 axes.plot(mean.interval, [place + 0.12] * 2, "|-", color=INK)
     axes.set_yticks(range(len(values)), [drawing.short(result.name, 18) for result in comparison.studies], **PLAIN)
-    axes.locator_params(axis="x", nbins=5)
     drawing.label_axes(axes, output)
     drawing.draw_bounds(axes, objective, output, upright=True)
     axes.set_ylim(len(values) - 0.5, -0.6)

@@ -21,6 +21,7 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 MOST_OUTPUTS = 6
 MOST_DOTS = 400
 _PANEL_INCHES = 4.7, 3.7
+_LEGEND_LETTERS = 64
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ def figure_of(panels: Sequence[Panel]) -> Figure:
         axes = figure.add_subplot(rows, columns, place)
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=9, color=FAINT)
-        axes.locator_params(nbins=6)
+        axes.locator_params("x", nbins=5)
+        axes.locator_params("y", nbins=6)
         axes.ticklabel_format(useOffset=False, scilimits=(-4, 6))
         axes.set_title(short(panel.title, 48), loc="left", fontsize=10.5, fontweight="bold", color=INK, **PLAIN)
         panel.draw(axes)
@@ -109,11 +111,16 @@ def shown_outputs(objective: Objective) -> tuple[Sequence[str], str]:
     return objective.outputs[:MOST_OUTPUTS], note
 
 
+def _width(labels: list[str], columns: int) -> int:
+    lengths = np.array_split([len(label) for label in labels], min(columns, len(labels)))
+    return sum(int(column.max()) + 6 for column in lengths)
+
+
 def _add_legend(axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if not handles:
         return
-    columns = 3 if max(map(len, labels)) <= 17 else 2
+    columns = next((count for count in (4, 3, 2) if _width(labels, count) <= _LEGEND_LETTERS), 1)
     # Under the axes, where it hides nothing. The pad is in font sizes, so it clears the label at any height.
     legend = axes.legend(
         handles,

@@ -52,8 +52,11 @@ def path_plot(study: Snapshot, macroreplicate: int, pair: tuple[int, int] | None
         return Plot("No run has ended yet, so there is no path to draw.")
     path, failed = path_of(study, macroreplicate), points_in(study, failed_attempts(study))
     views = views_of(study, path)
-    scenes = {title: _Scene(spec, path, failed, view) for title, view in zip(_TITLES, views, strict=False)}
     caption = f"The points that search {macroreplicate} moved through."
+    if len(path) > MOST_DOTS:
+        caption += f" Of those {len(path):,}, {MOST_DOTS} are drawn, evenly spaced."
+        path = path[np.linspace(0, len(path) - 1, MOST_DOTS).round().astype(int)]
+    scenes = {title: _Scene(spec, path, failed, view) for title, view in zip(_TITLES, views, strict=False)}
     if len(names) == 1:
         outputs, left_out = drawing.shown_outputs(spec.objective)
         panels = [
@@ -108,10 +111,10 @@ def _draw_slice(scene: _Scene, pair: tuple[int, int], axes: Axes) -> None:
         points[:, columns] = np.column_stack([side.ravel() for side in grid])
         _draw_surface(scene.spec, grid, view.predict(points).T.reshape(-1, _GRID, _GRID), axes)
     failed = scene.failed[((scene.failed >= view.low) & (scene.failed <= view.high)).all(axis=1)]
-    _draw_dots(view.x[:, columns], axes, marker=".", color=FAINT, ms=3, alpha=0.6, label="runs")
+    _draw_dots(view.x[:, columns], axes, marker=".", color=FAINT, ms=3.5, label="runs")
     _draw_dots(failed[:, columns], axes, marker="x", color=BOUND, ms=4, label="failed attempts")
     path = scene.path[:, columns]
-    axes.plot(*path.T, "o-", color=INK, ms=3.5, lw=1.4, markevery=len(path) // MOST_DOTS + 1, label="path")
+    axes.plot(*path.T, "o-", color=INK, ms=3.5, lw=1.4, label="path")
     if ((path[0] >= view.low[columns]) & (path[0] <= view.high[columns])).all():
         axes.plot(*path[0], "s", color=INK, mfc="white", ms=7, clip_on=False, label="start")
     axes.plot(*path[-1], "*", color=INK, mec="white", ms=16, clip_on=False, zorder=5, label="end")
@@ -148,16 +151,7 @@ def _draw_line(scene: _Scene, column: int, axes: Axes) -> None:
     foot: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "zorder": 4}
     failed = np.column_stack([scene.failed[:, 0], np.full(len(scene.failed), 0.09)])
     _draw_dots(failed, axes, marker="x", color=BOUND, ms=4, label="failed attempts", **foot)
-    axes.plot(
-        path,
-        np.full(len(path), 0.04),
-        "o-",
-        color=INK,
-        ms=3.5,
-        markevery=len(path) // MOST_DOTS + 1,
-        label="path",
-        **foot,
-    )
+    axes.plot(path, np.full(len(path), 0.04), "o-", color=INK, ms=3.5, label="path", **foot)
     if view.low[0] <= path[0] <= view.high[0]:
         axes.plot(path[0], 0.04, "s", color=INK, mfc="white", ms=7, clip_on=False, label="start", **foot)
     axes.plot(path[-1], 0.04, "*", color=INK, mec="white", ms=16, clip_on=False, label="end", **foot)

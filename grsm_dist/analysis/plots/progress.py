@@ -29,7 +29,9 @@ def progress_plot(study: Snapshot) -> Plot:
     if estimated:
         caption += " Dashed orange is the search's own estimate, which tends to flatter."
     if fresh:
-        caption += f" Blue dots are means of {counted(study.spec.study.postreplicates, 'fresh run')}."
+        runs = study.spec.study.postreplicates
+        bars = ", with 95% intervals" * (fresh.searches == 1 and runs > 1)
+        caption += f" Blue dots are means of {counted(runs, 'fresh run')}{bars}."
     if not study.spec.study.checkpoints:
         caption += " For fresh runs along the way, set study.checkpoints in a new study."
     panels = [Panel(f"Progress of {name}", partial(_draw, objective, name, found)) for name in outputs]
@@ -46,8 +48,9 @@ def _draw(objective: Objective, output: str, found: list[Curves], axes: Axes) ->
             axes.plot(spent, median, "o-" if len(spent) > 1 else "o", color=FRESH, ms=4.5, label="fresh runs", zorder=3)
             if many and len(spent) > 1:
                 axes.fill_between(spent, low, high, color=FRESH, alpha=0.18, linewidth=0)
-            elif many:
-                axes.vlines(spent, low, high, color=FRESH)
+            else:
+                margin = 0 if many else curves.margins[output][0]
+                axes.vlines(spent, low - margin, high + margin, color=FRESH)
         else:
             marker = "o" if len(spent) == 1 else ""
             axes.step(

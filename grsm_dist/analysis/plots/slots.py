@@ -29,7 +29,8 @@ def slots_plot(study: Snapshot) -> Plot:
 def _draw(use: SlotUse, axes: Axes) -> None:
     unit, length = next((pair for pair in _UNITS if use.edges[-1] >= 3 * pair[1]), _UNITS[-1])
     edges = use.edges / length
-    axes.stairs(use.searching, edges, fill=True, color=ESTIMATE, alpha=0.6, label="search runs")
+    if use.searching.any():
+        axes.stairs(use.searching, edges, fill=True, color=ESTIMATE, alpha=0.6, label="search runs")
     if use.judging.any():
         total = use.searching + use.judging
         axes.stairs(total, edges, baseline=use.searching, fill=True, color=FRESH, alpha=0.6, label="fresh runs")

@@ -46,7 +46,7 @@ def spread_plot(study: Snapshot, best: Answer | None) -> Plot:
         panels.append(Panel(f"Final {value[0]}", partial(_histogram, objective, finals)))
     caption = "Each mark is the final point of one search."
     if best and best.source == CONFIRMATION:
-        caption += " The star is at the means that it was chosen on. The answer's come from later runs, so they differ."
+        caption += " The star has the means that it was chosen on. Those in the answer come from later runs."
     caption += f" A random {MOST_DOTS} of the {count:,} are drawn." * (count > MOST_DOTS)
     if len(names) > 2 * len(pairs) > 0:
         caption += " The inputs drawn are those that differ most, in units of their steps."

@@ -1,0 +1,1 @@
+"""The size and time of large reports, and the README's picture."""
