@@ -66,7 +66,8 @@ def check_placeholders(spec: "Spec", code: Code) -> None:
 def check_installed(recipe: Recipe) -> None:
     """For runs on this machine: a program that does not travel with the study must be here."""
     program = shlex.split(recipe.entry)[0] if recipe.is_command else "./"
-    if not program.startswith("./") and "{" not in program and not shutil.which(program, path=recipe.env.get("PATH")):
+    is_filled_in = "{" in program and " " not in program
+    if not program.startswith("./") and not is_filled_in and not shutil.which(program, path=recipe.env.get("PATH")):
         mend = "Give each argument as an item of its own" if " " in program else "Install it, or give its path"
         raise InputError(f"simulator.command: there is no program {program!r} on this machine. {mend}")
 

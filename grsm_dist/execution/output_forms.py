@@ -19,7 +19,7 @@ _JSON_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]*+)(?:\.[0-9]++)?(?:[eE][+-]?[0-9]+
 _MOST_BROKEN_OBJECTS = 200
 """Each failed try at an object of several lines costs a pass over the text."""
 _PLAIN_NAME = re.compile(r"[^\W\d][\w.]*+")
-_PAIR = re.compile(r"([^\W\d][\w.]*+)\s*+=\s*+([^\s=]+?)(?:[,;]?\s++|[,;](?=[^\W\d])|[,;]?$)")
+_PAIR = re.compile(r"([^\W\d][\w.]*+)\s*+=\s*+([^\s=]+?)(?:\s*+[,;](?:\s++|(?=[^\W\d])|$)|\s++|$)")
 _UNIT = re.compile(r"\s+(?:[#!(\[±]|\+/?-|(?![edqx][\s+\-0-9])[^\W\d]|[°$€£])", re.IGNORECASE)
 
 
@@ -27,6 +27,8 @@ class Found(NamedTuple):
     line: int
     """Where it ends."""
     values: dict[str, Any]
+    flaw: str | None = None
+    """Why the values cannot be trusted, if they cannot."""
 
 
 def as_number(text: str) -> float | None:
@@ -48,21 +50,19 @@ def _json_objects(lines: Sequence[str], required: Sequence[str]) -> Iterator[Fou
     text = _JSON_TOKEN.sub(_as_json_token, "\n".join(lines[first:]))
     decoder, broken, offset, done = json.JSONDecoder(strict=False), 0, 0, 0
     for number, line in enumerate(text.split("\n"), first):
-        start = _JSON_START.search(line) if offset >= done else None
-        if start:
-            source, index = (text, offset + start.start()) if broken < _MOST_BROKEN_OBJECTS else (line, start.start())
+        while done <= offset + len(line) and (start := _JSON_START.search(line, max(done - offset, 0))):
+            source, base = (text, 0) if broken < _MOST_BROKEN_OBJECTS else (line, offset)
+            begin = offset + start.start()
             try:
-                values, end = decoder.raw_decode(source, index)
-                done = offset + start.start() + end - index
-                yield Found(number + source.count("\n", index, end), values)
+                values, end = decoder.raw_decode(source, begin - base)
+                done = base + end
+                yield Found(number + text.count("\n", begin, done), values)
             except (ValueError, RecursionError) as error:
-                broken += 1
                 # An object that was cut short must not let an earlier one, or one inside it, pass for the result.
-                done = max(offset + start.start() + getattr(error, "pos", index) - index, offset + len(line))
-                read = text[offset:done]
+                broken, done = broken + 1, max(base + getattr(error, "pos", 0), offset + len(line))
+                read = text[begin:done]
                 if named := [name for name in required if f'"{name}"' in read]:
-                    yield Found(number, dict.fromkeys(named, f"in broken JSON: {read.strip()[-120:]}"))
-                done = text.rfind("\n", offset, done) + 1
+                    yield Found(number, dict.fromkeys(named), f"broken JSON: {read.strip()[-120:]}")
         offset += len(line) + 1
 
 
@@ -118,22 +118,20 @@ def _last_row(lines: Sequence[str], top: int, header: list[str], delimiter: str,
         cells = _cells(lines[number], delimiter)
         # Spreadsheets that separate by semicolons do so because the comma is their decimal mark.
         numbers = [as_number(cell.replace(",", ".") if delimiter == ";" else cell) for cell in cells]
-        is_data = [value is not None or _is_overflow(cell) for value, cell in zip(numbers, cells, strict=True)]
+        is_data = [value is not None or _stands_for_none(cell) for value, cell in zip(numbers, cells, strict=True)]
         if len(cells) == len(header) and any(is_data):
             values = {n: c if v is None else v for n, c, v in zip(header, cells, numbers, strict=True) if n}
-            for name in wanted.intersection(header):
-                if header.count(name) > 1:
-                    values[name] = "in two columns"
-            return Found(number, values)
+            twice = [name for name in header if name in wanted and header.count(name) > 1]
+            return Found(number, values, f"{twice[0]!r} in two columns" if twice else None)
         if len(cells) != len(header) and any(is_data) and all(d or not c for d, c in zip(is_data, cells, strict=True)):
-            odd = f"in a row of {len(cells)} cells under a header of {len(header)}: {lines[number]:.120}"
-            return Found(number, dict.fromkeys(wanted.intersection(header), odd))
+            odd = f"a row of {len(cells)} cells under a header of {len(header)}: {lines[number]:.120}"
+            return Found(number, dict.fromkeys(header), odd)
     return None
 
 
-def _is_overflow(cell: str) -> bool:
+def _stands_for_none(cell: str) -> bool:
     """Fortran fills a field with asterisks when the number does not fit."""
-    return bool(cell) and not cell.strip("*")
+    return cell.lower() in ("na", "n/a", "#n/a", "null", "none") or set(cell) == {"*"}
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from grsm_dist.errors import InputError
 from grsm_dist.execution.code import Code
-from grsm_dist.execution.commands import check_installed, check_placeholders
+from grsm_dist.execution.commands import check_installed
 from grsm_dist.execution.gathering import pickle_callable
 from grsm_dist.execution.inline import InlinePool, local_site, needs_own_process
 from grsm_dist.execution.node import Parcel
@@ -37,7 +37,6 @@ class Place:
 
 @contextlib.contextmanager
 def open_pool(place: Place, spec: Spec, code: Code, function: Callable[..., Any] | None, work: Work) -> Iterator[Pool]:
-    check_placeholders(spec, code)
     guarded = not place.inline or needs_own_process(Recipe.of(spec, code))
     recipe = Recipe.of(spec, code, pickle_callable(function) if function and guarded else None)
     if place.inline or (place.address is None and not ("ray" in sys.modules and sys.modules["ray"].is_initialized())):

@@ -3,6 +3,7 @@
 Decks are full of braces of their own, so only braces round a name mean anything. `{{name}}` gives `{name}` itself.
 """
 
+import difflib
 import json
 import re
 from collections.abc import Mapping
@@ -14,8 +15,8 @@ from grsm_dist.spec.encodings import exact_encoding
 from grsm_dist.spec.suggestions import nearest
 
 _BRACED = re.compile(r"(?P<open>\{{1,3})(?P<inside>[^{}\r\n]{1,300})(?P<close>\}{1,3})")
-_FORMAT = re.compile(r"[<>^]?[-+]?#?[0-9]{0,3}(?:\.[0-9]{1,2})?[deEfFgGs]?")
-_LOOKS_MEANT = re.compile(r"[^\W\d]\w*(?::[^:\s]*[0-9][deEfFgGs])?")
+_FORMAT = re.compile(r"[<>^]?[-+]?#?[0-9]{0,3}(?:\.[0-9]{1,2})?[deEfFgGs]")
+_NAME = re.compile(r"[^\W\d]\w*(?::[^:\s]*[0-9][deEfFgGs])?")
 
 
 class _Field(NamedTuple):
@@ -40,7 +41,7 @@ class Template:
             except InputError as error:
                 line = text.count("\n", 0, match.start()) + 1
                 raise InputError(f"line {line}: {error}" if "\n" in text else str(error)) from None
-            if field is None and not (depth == 2 and _LOOKS_MEANT.fullmatch(inside)):
+            if field is None and not (depth == 2 and _looks_meant(inside, examples)):
                 continue
             # One pair of braces is used up, and of three pairs, two.
             used = 1 + (depth == 3)
@@ -83,7 +84,7 @@ def _field(inside: str, examples: Mapping[str, Any], strict: bool) -> _Field | N
     if inside in examples:
         return _Field(inside, "")
     name, _, form = inside.rpartition(":")
-    if name in examples and form and _FORMAT.fullmatch(form):
+    if name in examples and _FORMAT.fullmatch(form):
         try:
             _written(examples[name], form)
         except (ValueError, OverflowError):
@@ -91,13 +92,22 @@ def _field(inside: str, examples: Mapping[str, Any], strict: bool) -> _Field | N
                 f"{{{inside}}}: that format does not suit {name}. Write a real number as in 12.5f"
             ) from None
         return _Field(name, form)
-    if strict and _LOOKS_MEANT.fullmatch(inside):
+    if strict and _looks_meant(inside, examples):
         name = inside.partition(":")[0]
         mend = "Write its format as in 12.5f" if name in examples else nearest(name, examples)
         raise InputError(
             f"{{{inside}}} is no input, parameter or seed (as text it is written {{{{{inside}}}}}). {mend}"
         )
     return None
+
+
+def _looks_meant(inside: str, examples: Mapping[str, Any]) -> bool:
+    """Whether braces round this are more likely a slip than the text's own."""
+    name, _, form = inside.partition(":")
+    if _NAME.fullmatch(inside) or inside.strip() in examples or (name in examples and " " not in form):
+        return True
+    unusual = [known for known in examples if not known.isidentifier()]
+    return bool(unusual and difflib.get_close_matches(name, unusual, cutoff=0.85))
 
 
 def _written(value: Any, form: str) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from grsm_dist.errors import InputError
 
-_TOKEN = re.compile(r"""(?:"[^"]*"|'[^']*'|[^<>"'])+|[<>]=?""")
+_TOKEN = re.compile(r"""(?:"[^"]*"|'[^']*'|[^<>≤≥"'])+|[<>]=?|[≤≥]""")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _NAME = re.compile(r"""(?P<bare>[^\W\d][\w.]*(?:[ -][\w.]+)*)|"(?P<double>[^"]+)"|'(?P<single>[^']+)'""")
 _FORMS = 'Write an output against a number, such as "wait <= 5" or "0.5 <= load <= 0.9"'
@@ -27,23 +27,21 @@ class Constraint:
 
 def parse_constraint(text: str) -> tuple[Constraint, ...]:
     """The one or two bounds that `text` states. `<` and `>` mean the same as `<=` and `>=`."""
-    plain = text.replace("≤", "<=").replace("≥", ">=")
-    tokens = _TOKEN.findall(plain)
+    tokens = _TOKEN.findall(text)
     terms, operators = [token.strip() for token in tokens[::2]], tokens[1::2]
     chained = len(tokens) == 5 and not _NUMBER.fullmatch(terms[1])
-    if "".join(tokens) != plain or not (len(tokens) == 3 or chained) or any(op[0] not in "<>" for op in operators):
-        hint = ". A noisy output never equals a number, so give it a range" if "==" in plain else ""
-        raise InputError(f"cannot read {text!r}{hint}. {_FORMS}")
+    if "".join(tokens) != text or not (len(tokens) == 3 or chained) or any(op[0] not in "<>≤≥" for op in operators):
+        hint = ". A noisy output never equals a number, so give it a range" if "==" in text else ""
+        raise InputError(f"cannot read {text!r:.200}{hint}. {_FORMS}")
     return tuple(_bound(terms[i], operator, terms[i + 1], text) for i, operator in enumerate(operators))
 
 
 def _bound(left: str, operator: str, right: str, text: str) -> Constraint:
-    sign = 1 if operator.startswith(">") else -1
+    sign = 1 if operator[0] in ">≥" else -1
     if _NUMBER.fullmatch(left):
         left, right, sign = right, left, -sign
     name = _NAME.fullmatch(left)
     if not name or not _NUMBER.fullmatch(right) or not math.isfinite(float(right)):
-        raise InputError(
-            f"cannot read {text!r}. {_FORMS}. Do any arithmetic in the simulator, and put an unusual name in quotes"
-        )
+        mend = "Do any arithmetic in the simulator, and put an unusual name in quotes"
+        raise InputError(f"cannot read {text!r:.200}. {_FORMS}. {mend}")
     return Constraint(name["bare"] or name["double"] or name["single"], sign, float(right))

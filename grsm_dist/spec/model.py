@@ -1,5 +1,6 @@
 """The tables and keys of a study file."""
 
+import contextlib
 import math
 import numbers
 from functools import cached_property
@@ -62,7 +63,8 @@ class Input(Table):
         given = {key: value for key, value in given.items() if key not in open_ends or value != open_ends[key]}
         low, high = given.get("low"), given.get("high")
         if "start" not in given and isinstance(low, numbers.Real) and isinstance(high, numbers.Real):
-            given["start"] = float(low) / 2 + float(high) / 2
+            with contextlib.suppress(OverflowError):  # The bound itself is then what is reported.
+                given["start"] = float(low) / 2 + float(high) / 2
         return given
 
     @model_validator(mode="after")
@@ -104,16 +106,18 @@ class Objective(Table):
             bounds = [bound for text in constraints for bound in parse_constraint(text)]
         except InputError as error:
             raise ValueError(str(error)) from None
-        for lower in (bound for bound in bounds if bound.sign > 0):
-            for upper in bounds:
-                if upper.sign < 0 and upper.output == lower.output and upper.bound <= lower.bound:
-                    raise ValueError(f"{lower} and {upper} leave no room between them. Widen the range")
+        highest = {lower.output: lower for lower in sorted(bounds, key=lambda bound: bound.bound) if lower.sign > 0}
+        for upper in bounds:
+            if upper.sign < 0 and (lower := highest.get(upper.output)) and upper.bound <= lower.bound:
+                raise ValueError(f"{lower} and {upper} leave no room between them. Widen the range")
         return constraints
 
     @model_validator(mode="after")
     def _one_sense(self) -> Self:
         if (self.minimize is None) == (self.maximize is None):
             raise ValueError('needs either minimize = "output" or maximize = "output"')
+        if len(self.outputs) > MAX_OUTPUTS:
+            raise ValueError(f"names {len(self.outputs)} outputs, and the limit is {MAX_OUTPUTS}")
         return self
 
     @property

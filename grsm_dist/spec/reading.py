@@ -1,7 +1,9 @@
 """Reads a study file into plain tables, and applies `--set` to them."""
 
 import copy
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,11 @@ __all__ = ["parse_settings", "read_tables", "unicode_encoding", "with_settings"]
 MAX_FILE_BYTES = 2**20
 MAX_NESTING = 20
 
+_TEXT_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|#[^\n]*+|' r"'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?",
+    re.DOTALL,
+)
+_LOOK_ALIKES = ("Zs", "Cf", "Pi", "Pf", "Pd", "Sm")
 _TOO_DEEP = f"is nested too deeply. The limit is {MAX_NESTING} levels"
 
 
@@ -36,7 +43,15 @@ def read_tables(path: Path) -> dict[str, Any]:
     try:
         return _parse(text.replace("\r\n", "\n").replace("\r", "\n"))
     except ValueError as error:
-        raise InputError(f"is not valid TOML: {error}") from None
+        raise InputError(f"is not valid TOML: {error}{_look_alike(text, str(error))}") from None
+
+
+def _look_alike(text: str, error: str) -> str:
+    """Text pasted from a document brings spaces, quotes and dashes that cannot be told from the plain ones."""
+    number = re.search(r"at line (\d+)", error)
+    line = re.split(r"\r\n?|\n", text)[int(number[1]) - 1] if number else ""
+    odd = [sign for sign in line if not sign.isascii() and unicodedata.category(sign) in _LOOK_ALIKES]
+    return f". That line holds a {unicodedata.name(odd[0]).lower()}. Type it again in plain characters" if odd else ""
 
 
 def parse_settings(settings: Iterable[str] | None) -> list[tuple[str, Any]]:
@@ -72,7 +87,7 @@ def with_settings(tables: Mapping[str, Any], settings: Iterable[tuple[str, Any]]
 
 def _parse(text: str) -> dict[str, Any]:
     # tomllib's time grows with the square of a key's length, so an absurd dotted key is refused before it starts.
-    if any(line.partition("=")[0].count(".") > 1000 and "," not in line for line in text.split("\n")):
+    if any(piece.count(".") > 5 * MAX_NESTING for piece in re.split(r"[=,\n]", _TEXT_OR_COMMENT.sub("", text))):
         raise InputError(_TOO_DEEP)
     try:
         tables = tomllib.loads(text)

@@ -30,7 +30,7 @@ def _bytes(value: Any) -> Any:
 
 def _arguments(value: Any) -> Any:
     if isinstance(value, str):
-        example = json.dumps(value.split()[:20], ensure_ascii=False)
+        example = json.dumps(value.encode(errors="replace").decode().split()[:20], ensure_ascii=False)
         raise ValueError(f"must be a list, since no shell splits it. Write {example:.400}")
     return value
 

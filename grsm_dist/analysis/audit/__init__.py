@@ -78,7 +78,7 @@ def _read(files: Files) -> tuple[Manifest, StudyState, dict[str, Inspection]]:
         with store_errors(files, "read"):
             running = files.is_locked()
         at_rest = not running and manifest.state != "running"
-        sealed = manifest.model_dump().get("parts", []) if at_rest else []
+        sealed = manifest.parts if at_rest else []
         # Against the order of writing, so that every row comes with the rows that it was derived from.
         tables = {name: inspect_table(files, name, manifest.spec(), sealed, at_rest) for name in reversed(TABLES)}
         if read_manifest(files).model_dump_json() == manifest.model_dump_json():
