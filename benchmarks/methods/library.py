@@ -1,0 +1,66 @@
+"""SimOpt's problems, with its own starts, bounds and budgets, and its solvers."""
+
+import functools
+import math
+import os
+from typing import Any
+
+from benchmarks.methods.cases import Case, Outputs, mean_of_runs
+
+os.environ.setdefault("MRG32K3A_BACKEND", "rust")
+
+_SOLVERS = ("ASTRODF", "STRONG", "NELDMD")
+# Name: fresh runs that judge a point, the published start and best peer (as costs), and the solvers.
+_ROWS = {
+    "SSCONT-1": (1000, 624.4, 529.0, _SOLVERS),
+    "MM1-1": (1000, 2.785, 1.553, _SOLVERS),
+    "PARAMESTI-1": (20_000, 9.27, 4.651, _SOLVERS),
+    "SAN-1": (5000, 55.7, 18.35, _SOLVERS),
+    "FACSIZE-1": (50_000, 900, 667.6, ("RNDSRCH", "FCSA")),
+}
+
+
+def library_cases() -> dict[str, Case]:
+    return {name: _case(name, *row) for name, row in _ROWS.items()}
+
+
+def solve_with(solver: str, name: str, search: int) -> dict[str, float]:
+    """The final point of one macro-replicate of one of SimOpt's solvers, with its default settings."""
+    from simopt.directory import problem_directory, solver_directory
+    from simopt.experiment.run_solver import _run_mrep
+
+    history, _ = _run_mrep(solver_directory[solver](), problem_directory[name](), search)
+    return {f"x{i}": float(value) for i, value in enumerate(history["solution"].iloc[-1], 1)}
+
+
+def _case(name: str, runs: int, start: float, best: float, solvers: tuple[str, ...]) -> Case:
+    from simopt.directory import problem_directory
+
+    problem = problem_directory[name]()
+    inputs = {
+        f"x{i}": {key: float(at) for key, at in zip(("start", "low", "high"), ends, strict=True) if math.isfinite(at)}
+        for i, ends in enumerate(
+            zip(problem.factors["initial_solution"], problem.lower_bounds, problem.upper_bounds, strict=True), 1
+        )
+    }
+    simulate = functools.partial(_simulate, problem)
+    constraints = tuple(f"f{i + 1} <= 0" for i in range(problem.n_stochastic_constraints))
+    return Case(
+        simulate, mean_of_runs(simulate, runs), inputs, problem.factors["budget"], constraints=constraints,
+        target=best + (start - best) / 100, searches=10, peers=solvers,
+    )  # fmt: skip
+
+
+def _simulate(problem: Any, x: dict[str, float], seed: int) -> Outputs:
+    """One replication. A maximised objective is negated."""
+    from mrg32k3a.mrg32k3a import MRG32k3a
+
+    point = tuple(x.values())
+    # SimOpt's solvers take their streams from the start of the generator's cycle; these are far from them.
+    rngs = [MRG32k3a(s_ss_sss_index=[10_000, i, seed]) for i in range(problem.model.n_rngs)]
+    problem.model.factors.update(problem.vector_to_factor_dict(point))
+    problem.model.before_replicate(rngs)
+    problem.before_replicate(rngs)
+    result = problem.replicate(point)
+    limits = {f"f{i}": float(limit.value()) for i, limit in enumerate(result.stochastic_constraints or (), 1)}
+    return {"f0": -problem.minmax[0] * float(result.objectives[0].value()), **limits}

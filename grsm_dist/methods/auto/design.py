@@ -1,0 +1,146 @@
+"""Chooses the runs that will do most for the final answer.
+
+The answer loses in two ways. It misses the optimum along the boundary because the slopes are uncertain, and it stays
+inside the boundary because the slacks' levels are. Both losses are weighted sums of variances that the model can
+predict for any design, so points are picked one by one to lower their total (L-optimality).
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grsm_dist.methods.auto.candidates import CENTRE, TWIN, draw_candidates
+from grsm_dist.methods.auto.model import Model
+from grsm_dist.methods.auto.rows import Design
+from grsm_dist.methods.base import Problem
+from grsm_dist.stats.arrays import Array
+from grsm_dist.stats.designs import centre_inside, plackett_burman
+
+_MOST_OUTPUTS = 6
+"""Only the outputs with the highest prices have a say in the design."""
+_CHANCE = 0.15
+"""The share of points left to chance, since a design made for the model alone never shows where the model is wrong."""
+
+
+def least_runs(inputs: int) -> int:
+    """The size of the first design."""
+    return len(plackett_burman(inputs)) + 2
+
+
+def first_design(problem: Problem, width: Array, runs: int, rng: np.random.Generator) -> Design:
+    """The start on one seed, then the start and a two-level design on another. Any further runs are scattered."""
+    inputs = len(width)
+    corners = plackett_burman(inputs)
+    extra = rng.uniform(-1, 1, (max(0, min(runs, _most_points(inputs)) - len(corners) - 2), inputs))
+    around = centre_inside(problem.start, width, problem.low, problem.high) + np.vstack([corners, extra]) * width
+    around = np.clip(around, problem.low, problem.high)
+    # A start on a bound may be a corner too, and the same point on the same seed tells nothing new.
+    around[(np.abs(around - problem.start) < 1e-9 * width).all(axis=1)] = around.mean(axis=0)
+    points = np.vstack([problem.start, problem.start, around])
+    blocks = np.concatenate([[0], np.ones(len(corners) + 1, np.intp), 2 + np.arange(len(extra)) // (inputs + 1)])
+    return Design(points[:runs], blocks[:runs], twin=runs > 1)
+
+
+def next_design(
+    model: Model, prices: Array, stride: float, runs: int, twin: bool, rival: Array | None, rng: np.random.Generator
+) -> Design:
+    """A design for `runs` runs that has the centre, perhaps its twin, and perhaps a `rival` on the centre's seed."""
+    inputs = len(model.centre)
+    repeats = -(-runs // _most_points(inputs))
+    count = runs // repeats
+    outputs = [int(output) for output in np.argsort(-prices, kind="stable")[:_MOST_OUTPUTS] if prices[output] > 0]
+    axes, contrasts = _slope_contrasts(model, prices, stride)
+    targets, slope_loss, level_loss = [], 0.0, 0.0
+    for output in outputs:
+        covariance, level = model.covariances[output], np.zeros(contrasts.shape[1])
+        slope_loss += prices[output] ** 2 * ((contrasts @ covariance) * contrasts).sum()
+        if output:
+            # The margin costs about 2 price error, which falls by price / error for each unit of variance.
+            error = np.sqrt(covariance[0, 0]) + 1e-150
+            level[0] = np.sqrt(prices[output] / error)
+            level_loss += prices[output] * error
+        targets.append(np.vstack([prices[output] * contrasts, level]))
+
+    # A shared seed sharpens the slopes, but a level is only as good as the number of seeds behind it.
+    block_size = max(inputs + 1, 3) if slope_loss > level_loss else 1
+    twin = count > 2 and (twin or block_size == 1)
+    others = count - twin
+    blocks = np.concatenate([[-1][:twin], np.arange(others) * max(1, round(others / block_size)) // others]) + twin
+    blocks = blocks.astype(np.intp)
+    candidates = draw_candidates(model, axes, count, rng)
+    fixed = [TWIN, CENTRE] if twin else [CENTRE]
+    points = model.natural(
+        candidates[_pick(model, outputs, np.array(targets), candidates, blocks, fixed, repeats, rng)]
+    )
+    points[int(twin)] = model.centre
+    with_centre = np.flatnonzero(blocks == twin)
+    if rival is not None and len(with_centre) > 1:
+        points[with_centre[-1]] = rival
+    return Design(points, blocks, twin)
+
+
+def _most_points(inputs: int) -> int:
+    """A larger batch repeats its points."""
+    return max(24, 4 * (inputs + 1))
+
+
+def _slope_contrasts(model: Model, prices: Array, stride: float) -> tuple[Array, Array]:
+    """The Lagrangian's canonical axes, both ways, and contrasts of terms between the centre and where on each the
+    optimum might yet be. A contrast is scaled so that its variance is a loss: slope^2 / (2 curvature)."""
+    linear = slice(1, len(model.centre) + 1)
+    lagrangian = np.concatenate([prices[:1], -prices[1:]]) @ model.coefficients
+    covariance = np.einsum("o,oij->ij", prices**2, model.covariances[:, linear, linear])
+    # A direction across a binding constraint or bound is stiff: an error of slope there moves the optimum little.
+    normals = model.slopes[1:] * prices[1:, None]
+    pressed = np.where(model.box[0] > -0.02, 1, np.where(model.box[1] < 0.02, -1, 0)) * lagrangian[linear]
+    stiffness = normals.T @ (normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-150))
+    stiffness += np.diag(np.maximum(pressed, 0))
+    curvatures, axes = np.linalg.eigh(model.terms.hessian(lagrangian) + 10 * stiffness)
+    doubts = np.sqrt(np.abs(((covariance @ axes) * axes).sum(axis=0))) + 1e-150
+    pulls = np.abs(lagrangian[linear] @ axes) + doubts
+    curvatures = np.maximum(np.abs(curvatures), pulls)
+    lengths = np.tile(np.maximum(pulls / curvatures, min(max(stride, 0.05), 1.0)), 2)
+    both_ways = np.vstack([axes.T, -axes.T])
+    contrasts = model.terms.values(both_ways * lengths[:, None])
+    contrasts[:, 0] = 0
+    return both_ways, contrasts / (2 * lengths * np.sqrt(np.tile(curvatures, 2)))[:, None]
+
+
+def _pick(
+    model: Model,
+    outputs: list[int],
+    targets: Array,
+    candidates: Array,
+    blocks: NDArray[np.intp],
+    fixed: list[int],
+    repeats: int,
+    rng: np.random.Generator,
+) -> list[int]:
+    """After the `fixed` ones, each pick lowers the targets' total variance most, given those before it."""
+    surfaces, count = [model.surfaces[output] for output in outputs], len(candidates)
+    terms = np.concatenate([np.tile(model.terms.values(candidates), (len(outputs), 1, 1)), targets], axis=1)
+    # Covariances. Rows are the candidates, the targets and the effect of the block's seed; columns lack the targets.
+    joint = np.zeros((len(outputs), terms.shape[1] + 1, count + 1))
+    joint[:, :-1, :-1] = terms @ model.covariances[outputs] @ terms[:, :count].transpose(0, 2, 1)
+    own = np.einsum("oii->oi", joint[:, :count, :count])
+    distances = [candidates**2 @ surface.metric for surface in surfaces]
+    errors = np.array([s.misfit(r) + s.scatter(r) / repeats for s, r in zip(surfaces, distances, strict=True)])
+    seeds = np.array([surface.seed for surface in surfaces]) / repeats
+    # The updates below lose digits, and must not leave a variance that is all rounding error.
+    errors += 1e-9 * (np.abs(own).max(axis=1) + seeds)[:, None]
+    near = distances[0] <= np.quantile(distances[0], 0.15)
+    picks: list[int] = []
+    for place, block in enumerate(blocks):
+        if place == 0 or block != blocks[place - 1]:
+            joint[:, -1], joint[:, :, -1], first = 0, 0, place
+            joint[:, -1, -1] = seeds
+        variances = np.maximum(own + 2 * joint[:, -1, :-1] + joint[:, -1, -1:], 0) + errors
+        if rng.random() < _CHANCE:
+            scores = rng.random(count) + near * (rng.random() < 0.5)
+        else:
+            links = joint[:, count:-1, :-1] + joint[:, count:-1, -1:]
+            scores = (np.einsum("otc,otc->oc", links, links) / variances).sum(axis=0)
+        scores[[TWIN, *picks[first:]]] = -1
+        picks.append(fixed[place] if place < len(fixed) else int(np.argmax(scores)))
+        column = (joint[:, :, picks[-1]] + joint[:, :, -1]) / np.sqrt(variances[:, picks[-1], None])
+        joint -= column[:, :, None] * np.concatenate([column[:, :count], column[:, -1:]], axis=1)[:, None]
+    return picks

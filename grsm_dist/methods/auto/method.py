@@ -1,0 +1,230 @@
+"""One iteration of `auto`: design, run, fit, and move."""
+
+from collections.abc import Sequence
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from grsm_dist.errors import InputError
+from grsm_dist.methods.auto.answer import Estimate, estimate, is_worse, or_start, surely_beats
+from grsm_dist.methods.auto.design import first_design, least_runs, next_design
+from grsm_dist.methods.auto.model import Model, fit_model
+from grsm_dist.methods.auto.optimum import Optimum, best_point
+from grsm_dist.methods.auto.region import next_width, widened
+from grsm_dist.methods.auto.rows import Rows, gather, lay_out
+from grsm_dist.methods.base import BUDGET, FAILED, INFEASIBLE, Asking, Batch, Iteration, Problem, Search, State, Step
+from grsm_dist.spec.model import Real, Table, Whole
+from grsm_dist.stats.arrays import Array
+from grsm_dist.stats.local_surface import in_new_region
+
+_GROWTH = 0.1
+"""An iteration adds this share to the runs, so that all fits together cost a fixed multiple of the last."""
+_REACH = 3.0
+"""The longest move, in half-widths of the region."""
+_ROUNDS = 8
+"""Scoring steps for a fit that starts from the last one's variances."""
+_PATIENCE = 4
+"""Iterations in a row that can lead nowhere, after which the search stops."""
+
+
+class AutoState(State):
+    centre: tuple[float, ...]
+    width: tuple[float, ...]
+    """Half-widths of the region around the centre."""
+    reach: float = _REACH
+    stride: float = 1.0
+    """The length of the last move, in half-widths."""
+    variances: tuple[tuple[float, ...], ...] = ()
+    """For each output, the parameters of its last surface. Empty until some run has succeeded."""
+    prices: tuple[float, ...] = ()
+    """1, then the Lagrange multipliers."""
+    start: Estimate | None = None
+    """The start, as first estimated, for as long as it might be the best point."""
+    previous: Estimate | None = None
+    """The last centre, to go back to if this one proves worse."""
+    idle: int = 0
+    """Iterations in a row that could lead nowhere."""
+
+
+class Auto(Table):
+    state_type: ClassVar[type[State]] = AutoState
+
+    confidence: Annotated[Real, Field(ge=0.5, le=0.9999)] = 0.95
+    """The probability with which all constraints are to hold together at the answer."""
+    batch: Annotated[Whole, Field(ge=1, le=1_000_000)] | None = None
+    """Runs to ask for at a time. By default few at first, and more as the search goes on."""
+
+    def check(self, problem: Problem, budget: int) -> None:
+        least = least_runs(len(problem.start))
+        if budget < least:
+            raise InputError(f"study.budget: the first design of auto needs {least} runs. Raise it to that or more")
+
+    def begin(self, problem: Problem) -> AutoState:
+        return AutoState(centre=problem.start.tolist(), width=problem.step.tolist())
+
+    def iterate(self, state: AutoState, search: Search) -> Iteration[AutoState]:
+        """Runs a design around the centre, refits every surface, and moves the centre to their optimum."""
+        yield from self._experiment(state, search)
+        rows = gather(search.history)
+        if not rows.counts.any():
+            return _nothing_ran(state, search)
+        model, here, back = _fit_or_go_back(state, search.problem, rows)
+        reach = min(_REACH, 2 * state.reach)
+        if back:
+            reach = min(max(float(np.abs(model.coded(np.array(state.centre))).max()) / 2, 0.05), _REACH)
+
+        # Runs go where the answer will be once the whole budget has narrowed the margins.
+        aim = best_point(model, reach, 1 - self.confidence, np.sqrt(search.spent / search.budget))
+        blind = bool(rows.constant.all() or (rows.constant[1:] & (np.array(here.means[1:]) < 0)).any())
+        if blind:
+            aim, width = Optimum(0 * aim.coded, aim.prices), widened(search.problem, model.width)
+        else:
+            width = next_width(model, aim.prices, aim.coded, back)
+        start = state.start if state.variances else here if here.point == state.centre else None
+        if start and surely_beats(model, here, start):
+            start = None
+        best = self._answer(model, rows, here, aim, reach, search)
+        if start:
+            best = or_start(model, best, start, self.confidence)
+
+        growth, centre = width / model.width, model.natural(aim.coded)
+        idle = search.spent >= search.budget / 4 if blind else _has_converged(model, aim)
+        state = AutoState(
+            centre=centre.tolist(),
+            width=width.tolist(),
+            reach=reach,
+            stride=np.linalg.norm(aim.coded / growth),
+            variances=[in_new_region(surface, growth).tolist() for surface in model.surfaces],
+            prices=(aim.prices * model.units[0] / model.units).tolist(),
+            start=start,
+            previous=here,
+            idle=state.idle + 1 if idle else 0,
+        )
+        return self._report(state, search, model, best, "widen" if blind else "back" if back else "move")
+
+    def _experiment(self, state: AutoState, search: Search) -> Asking[None]:
+        problem, runs, width = search.problem, self._runs(state, search), np.array(state.width)
+        if not runs:
+            return
+        if state.variances:
+            model = fit_model(problem, gather(search.history), np.array(state.centre), width, state.variances, 0)
+            prices = np.array(state.prices) * model.units / model.units[0]
+            twin = search.iteration % 2 == 0 or runs > len(width) + 3
+            design = next_design(model, prices, state.stride, runs, twin, _rival(state, model), search.rng)
+        else:
+            design = first_design(problem, width, runs, search.rng)
+        points, streams = lay_out(design, runs, search.spent)
+        size = self.batch or runs
+        for first in range(0, runs, size):
+            yield Batch(points[first : first + size], streams[first : first + size], "design")
+
+    def _runs(self, state: AutoState, search: Search) -> int:
+        inputs = len(state.centre)
+        # Enough for every slope, unless the budget is too small for many such steps; and every other time, a twin.
+        fewest = max(3, min(inputs + 1, search.budget // 10)) + (search.iteration % 2 == 0)
+        runs = max(fewest, int(_GROWTH * search.spent)) if state.variances else least_runs(inputs)
+        if self.batch:
+            runs = self.batch * (max(1, runs // self.batch) if state.variances else -(-runs // self.batch))
+        elif search.remaining < 1.5 * runs and state.variances:
+            return search.remaining
+        return min(runs, search.remaining)
+
+    def _answer(self, model: Model, rows: Rows, here: Estimate, aim: Optimum, reach: float, search: Search) -> Estimate:
+        """The optimum with full margins; or the centre, which has been run, where the model cannot see the risk."""
+        if search.problem.constraints and search.remaining:
+            aim = best_point(model, reach, 1 - self.confidence, 1.0, aim.coded)
+        best = estimate(model, model.natural(aim.coded))
+        unseen = rows.constant[1:].any() or (model.fence is not None and model.fence.room(aim.coded) < 3)
+        return here if unseen and here.chance >= min(self.confidence, best.chance) - 1e-6 else best
+
+    def _report(self, state: AutoState, search: Search, model: Model, best: Estimate, decision: str) -> Step[AutoState]:
+        reason = _REASONS[decision]
+        stop = None if search.remaining else BUDGET
+        if state.idle >= _PATIENCE and search.remaining:
+            stop = "flat" if decision == "widen" else "converged"
+            reason = reason if decision == "widen" else "The optimum no longer moves, and no noise hides a better one."
+        if stop and (missed := _missed(search.problem.constraints, best)):
+            stop, reason = INFEASIBLE, f"No feasible point was found: the nearest {missed}."
+        elif stop and best.chance < self.confidence - 1e-3:
+            reason = f"The constraints hold with a probability of only {best.chance:.0%}: more runs would raise it."
+        elif stop and state.start and best.point == state.start.point and decision != "widen":
+            reason = "No point was shown to be better than the start."
+        details = {
+            "centre": model.centre,
+            "half_widths": model.width,
+            "slopes": model.slopes * model.units[:, None] / model.width,
+            "deviations": [np.sqrt(each.noise + each.seed) * each.unit for each in model.surfaces],
+            "seed_shares": [each.seed / (each.noise + each.seed) for each in model.surfaces],
+            "multipliers": state.prices[1:],
+            "standard_errors": best.errors,
+            "chance_feasible": best.chance,
+        }
+        return Step(state, np.array(best.point), np.array(best.means), decision, reason, details, stop)
+
+
+_REASONS = {
+    "move": "The centre moves to the best point that the fitted surfaces support.",
+    "back": "The new centre proved worse or could not be run, so the search moves a shorter way from the last.",
+    "widen": "The outputs that matter were the same in every run, so nothing shows which way to go.",
+}
+
+
+def _fit_or_go_back(state: AutoState, problem: Problem, rows: Rows) -> tuple[Model, Estimate, bool]:
+    """The model and its estimate at the centre, or else at the point to go back to."""
+    centre, width = np.array(state.centre), np.array(state.width)
+    model = fit_model(problem, rows, centre, width, state.variances, _ROUNDS if state.variances else 4 * _ROUNDS)
+    here = estimate(model, centre)
+    # Runs that fail by chance are no reason to leave, but the first centre must be one that is known to run.
+    unrunnable = not len(rows.at(centre))
+    if state.previous is None and unrunnable:
+        ran = rows.points[rows.counts > 0]
+        centre = ran[np.argmin((model.coded(ran) ** 2).sum(axis=1))]
+    elif state.previous and (
+        (unrunnable and model.fence) or is_worse(model, rows, here, state.previous, np.array(state.prices))
+    ):
+        centre = np.array(state.previous.point)
+    else:
+        return model, here, False
+    model = fit_model(problem, rows, centre, width, [each.parameters.tolist() for each in model.surfaces], _ROUNDS)
+    return model, estimate(model, centre), True
+
+
+def _rival(state: AutoState, model: Model) -> Array | None:
+    """The last centre, if it is worth running again on the new centre's seed: after a long move, when seeds matter."""
+    surface = model.surfaces[0]
+    if (
+        state.previous
+        and state.stride > 1
+        and surface.seed > 4 * surface.noise
+        and state.previous.point != state.centre
+    ):
+        return np.array(state.previous.point)
+    return None
+
+
+def _has_converged(model: Model, aim: Optimum) -> bool:
+    """Whether the move is negligible, and not for want of runs."""
+    step = model.problem.step
+    deviations = np.sqrt([surface.noise + surface.seed + surface.drift for surface in model.surfaces])
+    exact = aim.prices @ deviations < 1e-5 or (model.width < 1e-6 * step).all()
+    return bool(exact and (np.abs(aim.coded) * model.width < 1e-6 * step).all())
+
+
+def _missed(constraints: Sequence[str], best: Estimate) -> str:
+    return " and ".join(
+        f"misses {constraint} by {-slack:.3g}"
+        for constraint, slack in zip(constraints, best.means[1:], strict=True)
+        if slack < 0
+    )
+
+
+def _nothing_ran(state: AutoState, search: Search) -> Step[AutoState]:
+    """Tries a wider design, in case the start lies where the simulator fails."""
+    problem = search.problem
+    if state.idle + 1 >= _PATIENCE or not search.remaining:
+        fresh = AutoState(centre=state.centre, width=problem.step.tolist())
+        return Step(fresh, problem.start, None, "stay", "Every run failed, at the start and around it.", stop=FAILED)
+    width: Array = widened(problem, np.array(state.width))
+    state = AutoState(centre=state.centre, width=width.tolist(), idle=state.idle + 1)
+    return Step(state, problem.start, None, "widen", "Every run failed, so the next design is wider.")

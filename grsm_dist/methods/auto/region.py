@@ -1,0 +1,86 @@
+"""Sets the half-width of the region, input by input.
+
+Outputs count as they do in the Lagrangian, so that a constraint that does not bind has no say.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grsm_dist.methods.auto.model import Model
+from grsm_dist.methods.base import Problem
+from grsm_dist.stats.arrays import Array
+
+_GROWTHS = np.geomspace(0.3, 2.5, 24)
+"""What one iteration may multiply a width by."""
+_MISFIT = 0.5
+"""The misfit's variance at the edge of the region, over the noise's."""
+_BEND = 20.0
+"""An input that bends the surface by this many deviations of the noise has shown all that is needed."""
+_STEADY = 2.0
+"""The most that noise widens the region in an input whose effect can already be seen."""
+_PACE = 0.6
+"""The least half-width, in lengths of the last move."""
+_RETREAT = 0.6
+"""The most that is kept of the width after a move that went wrong."""
+
+
+def next_width(model: Model, prices: Array, move: Array, went_back: bool) -> Array:
+    """As wide as the noise calls for, or as keeps pace with the coded `move` if that is wider."""
+    prices = prices / prices.max()
+    ceiling = _two_valued_ceiling(model, prices)
+    growth = np.maximum(np.minimum(_for_noise(model, prices), ceiling), _for_pace(model, prices, move))
+    # What happens near a bound often happens on the scale of the distance to it.
+    to_bound = np.minimum(move - model.box[0], model.box[1] - move)
+    growth = np.minimum(growth, np.maximum(0.75 * to_bound, model.problem.step / model.width))
+    growth = np.where(_unseen(model, prices), np.maximum(growth, ceiling), growth)
+    growth = np.clip(growth, _GROWTHS[0], _RETREAT if went_back else _GROWTHS[-1])
+    narrowest = np.maximum(1e-9 * model.problem.step, 1e-13 * np.abs(model.centre))
+    return np.maximum(np.minimum(model.width * growth, _widest(model.problem)), narrowest)
+
+
+def widened(problem: Problem, width: Array) -> Array:
+    return np.asarray(np.minimum(_GROWTHS[-1] * width, _widest(problem)))
+
+
+def _widest(problem: Problem) -> Array:
+    return np.minimum(problem.high / 2 - problem.low / 2, 1e12 * problem.step)
+
+
+def _for_noise(model: Model, prices: Array) -> Array:
+    """The growth at which the misfit along each input nearly matches the noise."""
+    inputs = len(model.centre)
+    misfit, scatter = np.zeros((2, len(_GROWTHS), inputs))
+    for surface, price in zip(model.surfaces, prices, strict=True):
+        distance = _GROWTHS[:, None] ** 2 * surface.metric * inputs
+        misfit += price**2 * surface.misfit(distance)
+        scatter += price**2 * surface.scatter(distance)
+    bends = prices @ np.abs(model.coefficients[:, inputs + 1 : 2 * inputs + 1]) * _GROWTHS[:, None] ** 2
+    fits = (misfit <= _MISFIT * scatter) & (bends <= _BEND * np.sqrt(scatter))
+    # Width does nothing against noise that grows with it.
+    noise, drift = prices**2 @ [(surface.noise, surface.drift) for surface in model.surfaces]
+    return np.asarray(np.minimum((fits * _GROWTHS[:, None]).max(axis=0), np.clip(np.sqrt(noise / drift), 1, _STEADY)))
+
+
+def _for_pace(model: Model, prices: Array, move: Array) -> Array:
+    """The move's length in the surfaces' own metric, spread over the inputs by their lengths."""
+    metric = prices**2 @ [(each.roughness + each.remainder) * each.metric for each in model.surfaces]
+    return np.asarray(_PACE * np.maximum(np.sqrt(move**2 @ metric / len(move) / metric), np.abs(move)))
+
+
+def _unseen(model: Model, prices: Array) -> NDArray[np.bool_]:
+    """The inputs whose whole effect is lost in noise that a shared seed does not cancel."""
+    slopes = slice(1, len(model.centre) + 1)
+    effects = prices**2 @ model.coefficients**2 @ (model.terms.powers > 0)
+    doubts = prices**2 @ np.einsum("oii->oi", model.covariances)[:, slopes]
+    noise, seed = prices**2 @ [(surface.noise, surface.seed) for surface in model.surfaces]
+    return np.asarray((effects < np.minimum(9 * doubts, noise)) & (seed < noise))
+
+
+def _two_valued_ceiling(model: Model, prices: Array) -> float:
+    """The mean of a slack with two values levels off as it nears either, and noise would hide that misfit."""
+    growths = [
+        2 * headroom / (float(np.linalg.norm(slopes)) + 1e-300)
+        for headroom, slopes, price in zip(model.headroom, model.slopes, prices, strict=True)
+        if headroom > 0 and price > 0
+    ]
+    return min([float(_GROWTHS[-1]), *growths])

@@ -1,0 +1,92 @@
+"""Turns a design into runs, and a search's runs back into the rows of a regression.
+
+Once batches are large, each point of a design is run several times and its mean is one row. That keeps the regression
+small whatever the budget. The streams record the arrangement, so the state need not: a row's runs are adjacent and have
+consecutive streams, the rows of a block have the same streams, and streams fall only after a twin.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grsm_dist.methods.base import History
+from grsm_dist.stats.arrays import Array
+
+_TWINS = 10
+"""The latest twins, which are the nearest, give the pure error."""
+
+
+@dataclass(frozen=True)
+class Design:
+    points: Array
+    blocks: NDArray[np.intp]
+    """Points of one block are adjacent and share their seeds. Blocks are numbered from 0."""
+    twin: bool
+    """Whether the first point is a block of its own, and all but the same as the second."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    points: Array
+    means: Array
+    """Of the runs that did not fail; zero if all did."""
+    counts: Array
+    failures: Array
+    blocks: NDArray[np.int64]
+    # The rest have one value for each output.
+    noise_limits: Array
+    """The least and the most that the deviation of its noise can be."""
+    headroom: Array
+    """For a slack with just two values, how near zero is to the nearer one; else zero."""
+    constant: NDArray[np.bool_]
+
+    def at(self, point: Array) -> NDArray[np.intp]:
+        """The rows at this very point that have outputs."""
+        return np.flatnonzero((self.points == point).all(axis=1) & (self.counts > 0))
+
+
+def lay_out(design: Design, runs: int, spent: int) -> tuple[Array, list[int]]:
+    """The points and streams of `runs` runs that repeat a design as evenly as its blocks allow."""
+    repeats, left = divmod(runs, len(design.points))
+    blocks = (design.blocks - design.twin) % (design.blocks[-1] + 1)
+    # No batch uses more than two streams a run, so these are new. The gap of one keeps equal points in separate rows.
+    firsts = 2 * spent + blocks * (repeats + 1)
+    streams = (firsts[:, None] + np.arange(repeats)).ravel()
+    extra = firsts.max() + repeats + 1 + 2 * design.blocks[:left]
+    points = np.vstack([np.repeat(design.points, repeats, axis=0), design.points[:left]])
+    return points, [*streams.tolist(), *extra.tolist()]
+
+
+def gather(history: History) -> Rows:
+    points, outputs, streams = history.points, history.outputs, history.streams
+    repeated = (np.diff(streams) == 1) & (points[1:] == points[:-1]).all(axis=1)
+    starts = np.flatnonzero(np.concatenate([[True], ~repeated]))
+    ok = ~np.isnan(outputs[:, 0])
+    sizes, counts = np.diff(starts, append=len(points)), np.add.reduceat(ok.astype(float), starts)
+    shares = np.where(ok[:, None], outputs, 0.0) / np.repeat(np.maximum(counts, 1), sizes)[:, None]
+    means, blocks = np.add.reduceat(shares, starts), streams[starts]
+
+    good = outputs[ok] if ok.any() else np.zeros((1, outputs.shape[1]))
+    low, high = good.min(axis=0), good.max(axis=0)
+    two_valued = ((good == low) | (good == high)).all(axis=0) & (low < high)
+    straddles = two_valued & (low < 0) & (high > 0) & (np.arange(len(low)) > 0)
+    # An output with two values has a variance that its mean decides, however long it has shown only one of them. For a
+    # slack the mean that matters is zero. Any other gets the variance of one odd run among all.
+    least = np.where(straddles, np.sqrt(np.abs(low)) * np.sqrt(np.abs(high)), (high / 2 - low / 2) / np.sqrt(len(good)))
+    most = _most_noise(means, counts, blocks)
+    limits = np.column_stack([least * two_valued, np.where(two_valued, np.inf, most)])
+    headroom = np.minimum(-low, high) * straddles
+    return Rows(points[starts], means, counts, sizes - counts, blocks, limits, headroom, low == high)
+
+
+def _most_noise(means: Array, counts: Array, blocks: NDArray[np.int64]) -> Array:
+    """An upper confidence limit from pure error. Without it, a region that is too wide passes its misfit off as noise,
+    and noise makes it wider still."""
+    from scipy.special import chdtri
+
+    twins = np.flatnonzero((np.diff(blocks) < 0) & (counts[1:] * counts[:-1] > 0))[-_TWINS:]
+    if not len(twins):
+        return np.full(means.shape[1], np.inf)
+    gaps = np.abs(means[twins] - means[twins + 1]) / np.sqrt(1 / counts[twins] + 1 / counts[twins + 1])[:, None]
+    return np.asarray(np.maximum(np.hypot.reduce(gaps) / np.sqrt(chdtri(len(gaps), 0.995)), gaps[-1]))

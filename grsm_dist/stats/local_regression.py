@@ -1,0 +1,122 @@
+"""Bayesian regression with a random effect for each block, for given variances; and a step towards better ones."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grsm_dist.stats.arrays import Array
+from grsm_dist.stats.local_terms import Terms, terms_for
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the rows are, in units of the region, with the centre at the origin. A block's rows are adjacent."""
+
+    points: Array
+    counts: Array
+    blocks: NDArray[np.intp]
+    """Numbered from 0, without gaps."""
+
+    @functools.cached_property
+    def terms(self) -> Terms:
+        return terms_for(self.points.shape[1])
+
+    @functools.cached_property
+    def matrix(self) -> Array:
+        return np.ascontiguousarray(self.terms.values(self.points))
+
+    @functools.cached_property
+    def starts(self) -> NDArray[np.intp]:
+        return np.flatnonzero(np.diff(self.blocks, prepend=-1))
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The posterior for given variances. `squares` and `freedoms` are of the rows' errors, then the blocks' effects,
+    then all terms but the constant: each one's estimate squared over its variance, and what that is expected to be."""
+
+    coefficients: Array
+    root: Array
+    """The covariance is `root.T @ root`."""
+    squares: Array
+    freedoms: Array
+    white_matrix: Array
+    white_values: Array
+
+
+def solve(layout: Layout, values: Array, variances: Array, seed: float, priors: Array) -> Solution:
+    """Generalised least squares. Taking part of each block's mean from its rows makes their errors independent."""
+    from scipy.linalg.lapack import dpotrf, dtrtri
+
+    matrix, starts, blocks = layout.matrix, layout.starts, layout.blocks
+    weights = 1 / variances
+    totals = np.add.reduceat(weights, starts)
+    shares = weights / totals[blocks]
+    mean_terms = np.add.reduceat(matrix * shares[:, None], starts)
+    mean_values = np.add.reduceat(values * shares, starts)
+    seeds = seed / layout.counts[starts]
+    kept = 1 / (1 + seeds * totals)
+    taken, roots = 1 - np.sqrt(kept), np.sqrt(weights)
+    white_matrix = (matrix - (taken[:, None] * mean_terms)[blocks]) * roots[:, None]
+    white_values = (values - (taken * mean_values)[blocks]) * roots
+
+    information = white_matrix.T @ white_matrix
+    diagonal = information.diagonal() + 1 / priors
+    scale = 1 / np.sqrt(diagonal)
+    information *= scale * scale[:, None]
+    # With a unit diagonal, this small a ridge keeps the matrix positive definite whatever the design.
+    np.fill_diagonal(information, 1 + 1e-12 + 1e-15 * len(values))
+    root = dtrtri(dpotrf(information, lower=True)[0], lower=True)[0] * scale
+    coefficients = root.T @ (root @ (white_matrix.T @ white_values))
+
+    absorbed = 1 - kept
+    effects = absorbed * (mean_values - mean_terms @ coefficients)
+    errors = values - matrix @ coefficients - effects[blocks]
+    spread, block_spread = matrix @ root.T, mean_terms @ root.T
+    spread -= (absorbed[:, None] * block_spread)[blocks]
+    row_freedoms = 1 - absorbed[blocks] * shares - weights * np.einsum("ij,ij->i", spread, spread)
+    block_freedoms = absorbed * (1 - totals * kept * np.einsum("ij,ij->i", block_spread, block_spread))
+    term_freedoms = 1 - np.einsum("ij,ij->j", root, root) / priors
+    squares = np.concatenate([errors**2 * weights, effects**2 / seeds, (coefficients**2 / priors)[1:]])
+    freedoms = np.clip(np.concatenate([row_freedoms, block_freedoms, term_freedoms[1:]]), 1e-12, 1)
+    return Solution(coefficients, root, squares, freedoms, white_matrix, white_values)
+
+
+def scoring_step(
+    solution: Solution,
+    slopes: Array,
+    precision: Array,
+    offset: Array,
+    at_low: NDArray[np.bool_],
+    at_high: NDArray[np.bool_],
+) -> tuple[Array, float]:
+    """A step of Fisher scoring, and the gain in log posterior that it promises.
+
+    Each term's information is the logarithmic mean of its square and its expectation. That makes one step enough
+    when all are out by the same factor, however large.
+    """
+    logs = np.log(np.maximum(solution.squares / solution.freedoms, 1e-6))
+    logs[np.abs(logs) < 1e-6] = 1e-6
+    weights = solution.freedoms * np.expm1(logs) / logs
+    gradient = (solution.squares - solution.freedoms) @ slopes / 2 - precision @ offset
+    information = (slopes.T * weights) @ slopes / 2 + precision
+    held = (at_low & (gradient < 0)) | (at_high & (gradient > 0))
+    gradient[held] = 0
+    information[held], information[:, held] = 0, 0
+    np.fill_diagonal(information, information.diagonal() * (1 + 1e-9) + held)
+    step = np.linalg.solve(information, gradient)
+    return np.asarray(step, dtype=float), float(step @ gradient) / 2
+
+
+def check_at_centre(solution: Solution, noise_shares: Array) -> tuple[float, float]:
+    """By how much the residuals of the rows that decide the centre's value exceed their variances, if they do; and the
+    degrees of freedom there. The first is White's (1980) sandwich: it guards against noise that varies by place."""
+    spread = solution.white_matrix @ solution.root.T
+    influence = (spread @ solution.root[:, 0]) ** 2
+    free = np.clip(1 - np.einsum("ij,ij->i", spread, spread), 0, 1)
+    residuals = solution.white_values - solution.white_matrix @ solution.coefficients
+    cushion = 3 * (influence**2).sum() / max(influence.sum(), 1e-300) + 1e-300
+    excess = (influence @ residuals**2 + cushion) / (influence @ free + cushion)
+    return max(float(excess), 1.0), max(float(free @ noise_shares), 3.0)
