@@ -10,7 +10,8 @@ from grsm_dist.methods.auto.fence import Fence, fit_fence
 from grsm_dist.methods.auto.rows import Rows
 from grsm_dist.methods.base import Problem
 from grsm_dist.stats.arrays import Array
-from grsm_dist.stats.local_surface import Layout, Surface, fit_surface
+from grsm_dist.stats.local_regression import Layout
+from grsm_dist.stats.local_surface import Surface, fit_surface
 from grsm_dist.stats.local_terms import Terms, terms_for
 
 _APPROACH = 0.75
