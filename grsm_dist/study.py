@@ -91,4 +91,4 @@ class Study:
     def _repr_html_(self) -> str:
         from grsm_dist.analysis.pages.rendering import render
 
-        return render("notebook.html", summary=self._summary)
+        return render("notebook.html", summary=self._summary, spec=self._snapshot.spec)

@@ -10,7 +10,7 @@ from grsm_dist.store.files import LOCK, files_at
 from grsm_dist.store.rows import TABLES
 
 _MANIFEST = "study.json"
-_OWN = {_MANIFEST, LOCK, *TABLES, "simulator", "kept", "damaged"}
+_OWN = {_MANIFEST, "job.json", LOCK, *TABLES, "simulator", "kept", "damaged"}
 
 
 def inside(folder: str, name: str) -> str:

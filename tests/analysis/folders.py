@@ -14,6 +14,7 @@ from tests.support.studies import SIMULATOR, STUDY, grsm_here, sets, write_study
 
 SCRIPT, FORMULA, MARKUP, SUM = "<script>alert(1)</script>", "$x$", "[bold]", "=1+1"
 BAD_FORMULA = r"_$\frac{$ 温度"
+LONG = "mean_number_of_customers_waiting_at_the_second_counter_at_noon"
 ERROR = f"{SUM} {SCRIPT} {FORMULA} {MARKUP} \x1b[31m"
 
 HOSTILE_SIMULATOR = f"""
@@ -49,6 +50,7 @@ RECIPES = {
     "short": ((), [*CHECKED, *sets(study__budget=8)], 0),
     "unchecked": ((), sets(study__postreplicates=0, study__seed=2), 0),
     "hostile": ((HOSTILE_SIMULATOR, HOSTILE_STUDY), [], 0),
+    "long_names": (tuple(text.replace("load", LONG) for text in (SIMULATOR, STUDY)), [], 0),
     "one_input": (ONE_INPUT, sets(study__macroreplicates=1), 0),
     "many_inputs": (MANY_INPUTS, [], 0),
     "constant": (("def simulate(x, seed):\n    return {'cost': 5.0, 'load': 0.0}",), [], 0),

@@ -9,6 +9,7 @@ from tests.analysis.folders import FORMULA, SCRIPT, folder
 from tests.support.studies import grsm_here
 
 WIDE, NARROW = 1200, 360
+ANSWER_IS_IN_VIEW = "[...document.querySelectorAll('#answer .scroll')].every(box => box.scrollWidth <= box.clientWidth)"
 MEASURE = """svg => {
     const box = svg.getBoundingClientRect();
     const outside = [...svg.querySelectorAll("text")].filter(text => {
@@ -48,6 +49,7 @@ def look_at(browser, file):
             assert troubles == []
             assert requests == [file.as_uri()]
             assert page.evaluate("document.documentElement.scrollWidth") <= width
+            assert page.evaluate(ANSWER_IS_IN_VIEW)
             for plot in plots:
                 assert plot["width"] > 300
                 assert plot["height"] > 200
@@ -57,7 +59,9 @@ def look_at(browser, file):
     return len(plots), text
 
 
-@pytest.mark.parametrize(("name", "plots"), [("checked", 6), ("one_input", 5), ("many_inputs", 9), ("broken", 2)])
+@pytest.mark.parametrize(
+    ("name", "plots"), [("checked", 6), ("one_input", 5), ("many_inputs", 9), ("long_names", 6), ("broken", 2)]
+)
 def test_a_report_is_drawn_with_no_error_and_no_request(browser, tmp_path, name, plots):
     grsm_here("report", folder(name), "--out", tmp_path)
     assert look_at(browser, tmp_path / "report.html")[0] >= plots

@@ -27,6 +27,9 @@ def findings(comparison: Comparison) -> list[str]:
             sentences.append(f"{study.name} cannot be set against {first.name}: {why}.")
             continue
         value, interval = study.difference.value, study.difference.interval
+        if value == 0 and interval in (None, (0, 0)):
+            sentences.append(f"{study.name} and {first.name} have the same mean {comparison.objective}.")
+            continue
         ends = interval and sorted(end if value >= 0 else -end for end in interval)
         size, span = _cell(Estimate(abs(value), (ends[0], ends[1]) if ends else None))
         if interval is None:

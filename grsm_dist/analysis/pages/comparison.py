@@ -21,7 +21,7 @@ def comparison_page(studies: Sequence[Snapshot], comparison: Comparison) -> str:
         finals=picture_of(compared_finals(studies, comparison)),
         progress=picture_of(compared_progress(studies, comparison)),
         settings=differing_settings(studies),
-        inputs=list(studies[0].spec.inputs),
+        inputs=studies[0].spec.inputs,
         manifests=[study.manifest for study in studies],
         bootstrap=bootstrap,
     )

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grsm_dist.analysis.formatting import number
 from grsm_dist.analysis.measures.surface import steps_of
+from grsm_dist.analysis.pages.numerals import input_text, output_text
+from grsm_dist.spec.model import Spec
 from grsm_dist.store.columns import numbers, to_rows
 from grsm_dist.store.reader import Snapshot
 from grsm_dist.store.rows import IterationRow
@@ -46,11 +47,11 @@ def decisions_of(study: Snapshot, leader: int) -> Decisions:
         if shown + len(steps) > _MOST_ROWS:
             break
         shown += len(steps)
-        logs.append(Log(search, count, [(row, _cells(row, outputs)) for row in to_rows("iterations", steps)]))
+        logs.append(Log(search, count, [(row, _cells(spec, row, outputs)) for row in to_rows("iterations", steps)]))
     all_columns = len(inputs) == len(spec.inputs) and len(outputs) == len(spec.objective.outputs)
     return Decisions(inputs, outputs, logs, len(searches), all_columns and shown == len(study.iterations))
 
 
-def _cells(row: IterationRow, outputs: list[str]) -> list[str]:
-    estimates = [number(row.y[name], 5) if name in row.y else "" for name in outputs]
-    return [*(number(value) for value in row.x[:_MOST_INPUTS]), *estimates]
+def _cells(spec: Spec, row: IterationRow, outputs: list[str]) -> list[str]:
+    estimates = [output_text(row.y[name]) if name in row.y else "" for name in outputs]
+    return [*map(input_text, row.x[:_MOST_INPUTS], spec.inputs.values()), *estimates]

@@ -7,7 +7,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from grsm_dist.analysis import phrases
-from grsm_dist.analysis.formatting import counted, number, printable
+from grsm_dist.analysis.formatting import counted, printable
+from grsm_dist.analysis.pages.numerals import input_text, output_text
 
 _LONGEST = 3000
 
@@ -38,6 +39,6 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, counted=counted, clipped=clipped)
+    environment.filters.update(input=input_text, output=output_text, counted=counted, clipped=clipped)
     environment.globals.update(phrases=phrases)
     return environment

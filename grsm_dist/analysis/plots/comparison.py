@@ -34,7 +34,10 @@ def compared_finals(studies: Sequence[Snapshot], comparison: Comparison) -> Plot
         return Plot("No search has ended with a value, so there are no final points to draw.")
     outputs, left_out = drawing.shown_outputs(objective)
     panels = [
-        Panel(f"Final {name}", partial(_draw_finals, objective, name, comparison, [own.y[name] for own in finals]))
+        Panel(
+            f"Final {drawing.short(name, 22)}",
+            partial(_draw_finals, objective, name, comparison, [own.y[name] for own in finals]),
+        )
         for name in outputs
     ]
     caption = "Each small mark is the final point of one search. The black mark is their mean, with its 95% interval."
@@ -76,8 +79,8 @@ def _draw_finals(objective: Objective, output: str, comparison: Comparison, valu
             axes.plot(mean.value, place + 0.12, "D", color=INK, mfc=INK if result.fresh else "white", ms=5, zorder=3)
             if mean.interval:
                 axes.plot(mean.interval, [place + 0.12] * 2, "|-", color=INK)
-    axes.set_yticks(range(len(values)), [drawing.short(result.name, 18) for result in comparison.studies], **PLAIN)
-    drawing.label_axes(axes, output)
+    axes.set_yticks(range(len(values)), [drawing.short(result.name, 16) for result in comparison.studies], **PLAIN)
+    drawing.label_axes(axes, drawing.short(output))
     drawing.draw_bounds(axes, objective, output, upright=True)
     axes.set_ylim(len(values) - 0.5, -0.6)
 

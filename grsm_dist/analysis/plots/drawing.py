@@ -57,7 +57,7 @@ def figure_of(panels: Sequence[Panel]) -> Figure:
         axes.locator_params("x", nbins=5)
         axes.locator_params("y", nbins=6)
         axes.ticklabel_format(useOffset=False, scilimits=(-4, 6))
-        axes.set_title(short(panel.title, 48), loc="left", fontsize=10.5, fontweight="bold", color=INK, **PLAIN)
+        axes.set_title(short(panel.title, 36), loc="left", fontsize=10.5, fontweight="bold", color=INK, **PLAIN)
         panel.draw(axes)
         _add_legend(axes)
     return figure
@@ -75,7 +75,7 @@ def entry(text: str) -> str:
 
 
 def label_axes(axes: Axes, x: str = "", y: str = "") -> None:
-    axes.set_xlabel(short(x, 48), fontsize=9.5, **PLAIN)
+    axes.set_xlabel(short(x, 40), fontsize=9.5, **PLAIN)
     axes.set_ylabel(short(y, 32), fontsize=9.5, **PLAIN)
 
 

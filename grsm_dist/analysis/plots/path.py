@@ -125,9 +125,9 @@ def _draw_slice(scene: _Scene, pair: tuple[int, int], axes: Axes) -> None:
 def _draw_surface(spec: Spec, grid: Sequence[Array], fitted: Array, axes: Axes) -> None:
     low, high = fitted[0].min(), fitted[0].max()
     levels = [level for level in MaxNLocator(8).tick_values(low, high) if low < level < high]
-    if levels and high - low > 1e-9 * abs(high):
+    if levels and high - low > 1e-12 * abs(high):
         contours = axes.contour(*grid, fitted[0], levels=levels, colors=_CONTOUR, linewidths=0.8, linestyles="solid")
-        axes.clabel(contours, fontsize=8, fmt=lambda level: f"{level:.10g}")
+        axes.clabel(contours, fontsize=8, fmt=lambda level: f"{level:.13g}")
     bounds, outputs = spec.objective.bounds, spec.objective.outputs
     slacks = [bound.sign * (fitted[outputs.index(bound.output)] - bound.bound) for bound in bounds]
     for bound, slack, style in zip(bounds[:MOST_OUTPUTS], slacks, itertools.cycle(_BOUNDARIES), strict=False):

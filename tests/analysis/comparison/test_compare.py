@@ -36,7 +36,10 @@ def test_a_finding_says_which_way_and_whether_chance_explains_it():
     checked, short = snapshot("checked"), snapshot("short")
     assert "below that of short" in findings(compare([short, checked]))[0]
     assert "more than chance explains" in findings(compare([short, checked]))[0]
-    assert "Chance alone" in findings(compare([checked, dataclasses.replace(checked, location="copy")]))[0]
+    assert "the same mean" in findings(compare([checked, dataclasses.replace(checked, location="copy")]))[0]
+    reseeded = compare([checked, altered(checked, "study", seed=2)])
+    assert not reseeded.studies[1].paired
+    assert "Chance alone" in findings(reseeded)[0]
 
 
 def test_a_search_without_fresh_runs_is_not_feasible_and_in_no_mean():

@@ -8,7 +8,9 @@ import pytest
 from benchmarks.report.synthetic import write_synthetic
 from grsm_dist import Study
 from grsm_dist.analysis.pages.decisions import decisions_of
+from grsm_dist.analysis.pages.numerals import input_text
 from grsm_dist.analysis.pages.report import report_page
+from grsm_dist.spec.model import Input
 from grsm_dist.store.files import files_at
 from grsm_dist.store.reader import read_study
 from tests.analysis.folders import BAD_FORMULA, ERROR, FORMULA, MARKUP, SCRIPT, SUM, Page, folder, snapshot
@@ -90,11 +92,15 @@ def test_a_long_search_keeps_its_first_and_last_decisions(tmp_path):
     assert not decisions.whole
 
 
+def test_an_input_far_from_zero_keeps_the_digits_that_its_step_moves():
+    assert input_text(10_000_001.8123, Input(start=10_000_002, step=0.2)) == "10000001.812"
+
+
 def test_a_notebook_shows_the_summary_as_text():
     study = Study.open(folder("hostile"))
     page = Page(study._repr_html_())
     assert not {"script", "style"} & set(page.tags)
-    assert f"{SCRIPT} {study.best.x[SCRIPT]:.8g}" in page.text
+    assert f"{SCRIPT} {study.best.x[SCRIPT]:.6g}" in page.text
     assert SUM in page.text
     assert ("class", "tex2jax_ignore mathjax_ignore") in page.attributes
     assert "no licence" in Study.open(folder("broken"))._repr_html_()
