@@ -7,7 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from grsm_dist.analysis.answer import Answer, answer_of
+from grsm_dist.analysis.measures.finals import finals_of
 from grsm_dist.methods.base import FAILED, INFEASIBLE
+from grsm_dist.stats.arrays import Array
 from grsm_dist.store.columns import numbers
 from grsm_dist.store.manifest import StudyState
 from grsm_dist.store.reader import Snapshot
@@ -85,19 +87,13 @@ def _counts(column: pa.ChunkedArray) -> dict[str, int]:
 
 
 def _spread(study: Snapshot) -> Spread | None:
-    objective, fresh = study.spec.objective, study.spec.study.postreplicates > 0
-    usable = np.isfinite([numbers(study.solutions, f"y_{name}") for name in objective.outputs]).all(axis=0)
-    solutions = study.solutions.filter(usable & (numbers(study.solutions, "replicates") >= fresh))
-    if len(solutions) < 2:
+    finals = finals_of(study)
+    if (count := int(finals.valued.sum())) < 2:
         return None
 
-    def quantiles(column: str) -> tuple[float, float, float]:
-        low, median, high = np.quantile(numbers(solutions, column), [0.1, 0.5, 0.9]).tolist()
+    def quantiles(values: Array) -> tuple[float, float, float]:
+        low, median, high = np.quantile(values[finals.valued], [0.1, 0.5, 0.9]).tolist()
         return low, median, high
 
-    feasible = np.ones(len(solutions), dtype=bool)
-    for bound in objective.bounds:
-        feasible &= bound.sign * (numbers(solutions, f"y_{bound.output}") - bound.bound) >= 0
-    x = {name: quantiles(f"x_{name}") for name in study.spec.inputs}
-    y = {name: quantiles(f"y_{name}") for name in objective.outputs}
-    return Spread(len(solutions), x, y, int(feasible.sum()), fresh)
+    x, y = ({name: quantiles(values) for name, values in named.items()} for named in (finals.x, finals.y))
+    return Spread(count, x, y, int(finals.feasible.sum()), finals.fresh)

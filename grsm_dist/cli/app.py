@@ -1,14 +1,12 @@
 """The `grsm` command. Each module in `commands` registers its own, and imports what is heavy only when it runs."""
 
-import importlib
-import pkgutil
 import signal
 import sys
 from typing import Annotated
 
 import typer
 
-from grsm_dist.cli import commands
+from grsm_dist.cli.commands import analyze, audit, check, compare, export, init, report, run, status, submit
 from grsm_dist.cli.output import print_error, print_json
 from grsm_dist.errors import GrsmError
 
@@ -22,8 +20,8 @@ def build() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_options)
-    for module in pkgutil.iter_modules(commands.__path__):
-        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    for module in (init, check, run, status, report, compare, export, audit, submit, analyze):
+        module.register(app)
     return app
 
 
