@@ -15,7 +15,7 @@ METHODS = {
     "none": "grsm_dist.methods.none:NoSearch",
     "rsm": "grsm_dist.methods.rsm:Rsm",
 }
-DEFAULT = "grsm"
+DEFAULT = "auto"
 
 
 def resolve_method(table: Mapping[str, Any]) -> tuple[Method[Any], dict[str, Any]]:
