@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from grsm_dist.execution.calling import Recipe
 from grsm_dist.execution.code import Code
 from grsm_dist.execution.environment import Changes, apply
 from grsm_dist.execution.pool import Work
+from grsm_dist.execution.recipe import Recipe
 from grsm_dist.execution.sites import GuardedProcess
 
 

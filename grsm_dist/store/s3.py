@@ -18,7 +18,7 @@ from grsm_dist.store.lease import Lease, is_held
 
 _SILENCE_SECONDS = 6
 """For each of three attempts at a request."""
-_READS = 5
+_READS = 50
 _MENDS = {
     "NO_SUCH_BUCKET": "The bucket does not exist. Check its name, or create it",
     "NETWORK_CONNECTION": "The server does not answer. Check the network and AWS_ENDPOINT_URL",
@@ -90,16 +90,16 @@ class _Objects:
         # Arrow asks for the size and then for that many bytes, and the object can be replaced or removed in between.
         path = f"{self._root}/{name}"
         with _explained():
-            for left in reversed(range(_READS)):
-                try:
-                    with self._client.open_input_file(path) as file:
-                        size, data = file.size(), bytes(file.read())
-                except OSError as error:
-                    if not left or not re.search("NO_SUCH_KEY|RESOURCE_NOT_FOUND|InvalidRange|status 416", str(error)):
-                        raise
-                else:
-                    if size == len(data) == self._client.get_file_info(path).size:
-                        return data
+            for _ in range(_READS):
+                with self._client.open_input_file(path) as file:
+                    try:
+                        data = bytes(file.read())
+                    except OSError:
+                        if file.size() == self._client.get_file_info(path).size:
+                            raise
+                    else:
+                        if file.size() == len(data) == self._client.get_file_info(path).size:
+                            return data
             raise OSError(errno.EAGAIN, f"{name} keeps changing")
 
     def write(self, name: str, data: bytes) -> None:
