@@ -5,7 +5,6 @@ import logging
 import math
 import os
 import secrets
-import socket
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -16,6 +15,7 @@ from urllib.parse import urlsplit
 
 from grsm_dist.errors import ClusterError, InputError
 from grsm_dist.execution.environment import Changes, environment
+from grsm_dist.execution.ray_probe import local_address, probe
 
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -23,7 +23,6 @@ _QUIET = {
 }
 _LONGEST_TEMPORARY_PATH = 28
 """Ray's sockets go under its temporary folder, and a socket's whole path has room for about 100 bytes."""
-_CONNECT_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -52,9 +51,12 @@ def ray_session(address: str | None, cpus: float | None) -> Iterator[Session]:
         with _embedded(cpus) as session:
             yield session
     else:
-        _knock(address)
-        with environment(_QUIET), _connected(f"cannot join the Ray cluster at {address}", address=address):
-            yield Session(embedded=False)
+        with environment(_QUIET):
+            head = local_address() if address == "auto" else address
+            if target := check_address(head):
+                probe(head, target)
+            with _connected(f"cannot join the Ray cluster at {head}", address=head):
+                yield Session(embedded=False)
 
 
 @contextlib.contextmanager
@@ -103,16 +105,6 @@ def _reread_settings() -> Iterator[None]:
     finally:
         ray_constants.ENABLE_RAY_CLUSTER = before
         AuthenticationTokenLoader.instance().reset_cache()
-
-
-def _knock(address: str) -> None:
-    """Ray itself keeps trying a dead address for many minutes."""
-    if target := check_address(address):
-        try:
-            socket.create_connection(target, timeout=_CONNECT_SECONDS).close()
-        except OSError as error:
-            mend = "Check the address, and that the head node is running"
-            raise ClusterError(f"nothing answers at {address}: {error.strerror or error}. {mend}") from None
 
 
 @contextlib.contextmanager
