@@ -76,7 +76,7 @@ def _compare(address: str) -> None:
                 f"the cluster at {address} runs Ray {theirs['ray_version']} on Python {theirs['python_version']}, and "
                 f"the driver has Ray {ray_here} on Python {python_here}. Use the same versions, to the patch"
             ) from None
-    if not nodes & set(services.find_node_ids()):
+    if not nodes & set(services.find_node_ids()):  # type: ignore[no-untyped-call]
         raise ClusterError(
             f"this machine is not a node of the cluster at {address}. Join it with "
             f"`ray start --address {address} --num-cpus 0`, or hand the study over with `grsm submit`"

@@ -15,7 +15,9 @@ from urllib.parse import urlsplit
 
 from grsm_dist.errors import ClusterError, InputError
 from grsm_dist.execution.environment import Changes, environment
+from grsm_dist.execution.ray_ports import choosing_ports
 from grsm_dist.execution.ray_probe import local_address, probe
+from grsm_dist.execution.sweeper import swept_home
 
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -62,20 +64,21 @@ def ray_session(address: str | None, cpus: float | None) -> Iterator[Session]:
 @contextlib.contextmanager
 def _embedded(cpus: float | None) -> Iterator[Session]:
     parent = None if len(tempfile.gettempdir()) <= _LONGEST_TEMPORARY_PATH else "/tmp"
-    with tempfile.TemporaryDirectory(prefix="grsm-", dir=parent, ignore_cleanup_errors=True) as folder:
+    with swept_home(parent) as folder:
         # A head with no such file in its home asks the cloud metadata services who it is.
         Path(folder, "ray_bootstrap_config.yaml").write_text("{}\n")
         private = {
             **_QUIET,
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Listen on loopback, and look for no outside address.
             "RAY_AUTH_MODE": "token",
+            "SPT_NOENV": "1",  # Ray's process titles would overwrite the variables that the sweeper goes by.
             "RAY_AUTH_TOKEN": secrets.token_hex(32),
         }
         # With the home folder moved, Python must be told where the user's own packages are.
         home = {"HOME": folder, "PYTHONUSERBASE": os.environ.get("PYTHONUSERBASE") or _user_base()}
         with environment(private) as undo, contextlib.ExitStack() as stack:
             stack.enter_context(_reread_settings())
-            with environment(home) as undo_home:
+            with environment(home) as undo_home, choosing_ports():
                 options = {"num_cpus": cpus and math.ceil(cpus), "include_dashboard": False, "_temp_dir": folder}
                 stack.enter_context(_connected("cannot start Ray", address="local", **options))
             yield Session(embedded=True, user_environment={**undo, **undo_home})

@@ -1,4 +1,4 @@
-"""Called by `ray start`, through RAY_START_HOOK, so that several Rays can share a machine."""
+"""Chooses the ports of a Ray node that we start, so that it starts on a busy machine and beside other Rays."""
 
 import contextlib
 import random
@@ -12,11 +12,31 @@ _CANDIDATES = range(20_000, 32_000)
 
 
 def choose_ports(parameters: Any, head: bool) -> None:
+    """`ray start` calls this if RAY_START_HOOK names it."""
     # Ray Client is not used. No flag turns its server off, and its port is the same for every Ray.
     parameters.ray_client_server_port = None
     # Left to choose these, a node gives up if its agents take over 15 s to start, as they can on a busy file system.
     for name, port in zip(_AGENT_PORTS, _free_ports(), strict=False):
         setattr(parameters, name, port)
+
+
+@contextlib.contextmanager
+def choosing_ports() -> Iterator[None]:
+    """The same for `ray.init`, which has neither a hook nor arguments for these ports."""
+    from ray._private import parameter
+
+    original = parameter.RayParams
+
+    def with_ports(**options: Any) -> Any:
+        parameters = original(**options)
+        choose_ports(parameters, head=True)
+        return parameters
+
+    parameter.RayParams = with_ports  # type: ignore[assignment,misc]
+    try:
+        yield
+    finally:
+        parameter.RayParams = original  # type: ignore[misc]
 
 
 def _free_ports() -> Iterator[int]:
