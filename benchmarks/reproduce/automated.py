@@ -15,14 +15,14 @@ from grsm_dist.problems import CATALOGUE
 from workers import screening
 
 SEARCHES = {
-    "rosenbrock": 50,
-    "powell": 20,
-    "gaussian": 50,
-    "parabolic": 20,
-    "asymmetric": 10,
-    "beale": 50,
-    "wood": 20,
-    "screening": 20,
+    "rosenbrock": 30,
+    "powell": 10,
+    "gaussian": 30,
+    "parabolic": 10,
+    "asymmetric": 5,
+    "beale": 30,
+    "wood": 10,
+    "screening": 10,
 }
 """The paper makes 100 of each. The dearer a function's searches, the fewer it gets here."""
 
