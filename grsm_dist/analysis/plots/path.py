@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from scipy.spatial import KDTree
 
 from grsm_dist.analysis.formatting import counted
 from grsm_dist.analysis.measures.failures import failed_attempts
@@ -22,6 +23,8 @@ from grsm_dist.store.reader import Snapshot
 
 _GRID = 45
 _MOST_PAIRS = 3
+_NEAR = 0.2
+"""To a run, as a share of the panel's side."""
 _CONTOUR = "#5f86a8"
 _BOUNDARIES = "solid", "dashed", "dashdot", "dotted"
 _TITLES = "Whole search", "Close-up"
@@ -81,6 +84,7 @@ def path_plot(study: Snapshot, macroreplicate: int, pair: tuple[int, int] | None
         caption += f" Only the first {MOST_OUTPUTS} boundaries have a line." * (
             len(spec.objective.bounds) > MOST_OUTPUTS
         )
+    caption += " The surface is faded where no run is near." * bool(views[0].fit)
     return Plot(f"{caption} {_describe(spec, views, 'contours')}", panels)
 
 
@@ -110,6 +114,7 @@ def _draw_slice(scene: _Scene, pair: tuple[int, int], axes: Axes) -> None:
         points = np.tile(scene.path[-1], (_GRID**2, 1))
         points[:, columns] = np.column_stack([side.ravel() for side in grid])
         _draw_surface(scene.spec, grid, view.predict(points).T.reshape(-1, _GRID, _GRID), axes)
+        _fade_far_from_runs(view, columns, grid, axes)
     failed = scene.failed[((scene.failed >= view.low) & (scene.failed <= view.high)).all(axis=1)]
     _draw_dots(view.x[:, columns], axes, marker=".", color=FAINT, ms=3.5, label="runs")
     _draw_dots(failed[:, columns], axes, marker="x", color=BOUND, ms=4, label="failed attempts")
@@ -126,18 +131,26 @@ def _draw_surface(spec: Spec, grid: Sequence[Array], fitted: Array, axes: Axes) 
     low, high = fitted[0].min(), fitted[0].max()
     levels = [level for level in MaxNLocator(8).tick_values(low, high) if low < level < high]
     if levels and high - low > 1e-12 * abs(high):
-        contours = axes.contour(*grid, fitted[0], levels=levels, colors=_CONTOUR, linewidths=0.8, linestyles="solid")
+        contours = axes.contour(*grid, fitted[0], levels, colors=_CONTOUR, linewidths=0.8, linestyles="solid", zorder=1)
         axes.clabel(contours, fontsize=8, fmt=lambda level: f"{level:.13g}")
     bounds, outputs = spec.objective.bounds, spec.objective.outputs
     slacks = [bound.sign * (fitted[outputs.index(bound.output)] - bound.bound) for bound in bounds]
     for bound, slack, style in zip(bounds[:MOST_OUTPUTS], slacks, itertools.cycle(_BOUNDARIES), strict=False):
         if slack.min() < 0 < slack.max():
-            axes.contour(*grid, slack, levels=[0], colors=BOUND, linewidths=1.4, linestyles=style)
+            axes.contour(*grid, slack, levels=[0], colors=BOUND, linewidths=1.4, linestyles=style, zorder=1)
             axes.plot([], [], color=BOUND, linestyle=style, label=drawing.entry(str(bound)))
     if slacks:
         worst = np.min([slack / (np.abs(slack).max() or 1) for slack in slacks], axis=0)
         if worst.min() < 0:
             axes.contourf(*grid, worst, levels=[-2, 0], colors=BOUND, alpha=0.08, zorder=0)
+
+
+def _fade_far_from_runs(view: View, columns: list[int], grid: Sequence[Array], axes: Axes) -> None:
+    """A polynomial bends as it likes where there are no runs, and a boundary drawn there would be believed."""
+    width = (view.high - view.low)[columns]
+    distances, _ = KDTree(view.x[:, columns] / width).query(np.stack(grid, axis=-1) / width)
+    if distances.max() > _NEAR:
+        axes.contourf(*grid, distances, levels=[_NEAR, 2], colors="white", alpha=0.65, zorder=1.5)
 
 
 def _draw_line(scene: _Scene, column: int, axes: Axes) -> None:

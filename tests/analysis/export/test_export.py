@@ -29,9 +29,9 @@ def test_csv_files_hold_every_value_exactly(tmp_path):
     result = json.loads(grsm_here("export", folder("hostile"), "--out", tmp_path / "new" / "csv", "--json").stdout)
     study = Study.open(folder("hostile"))
     assert result["rows"] == {name: len(getattr(study, name)) for name in TABLES}
+    types = arrow_csv.ConvertOptions(column_types={"started": pa.timestamp("us", "UTC")}, strings_can_be_null=True)
     for name, file in zip(TABLES, result["files"], strict=True):
-        options = arrow_csv.ParseOptions(newlines_in_values=True), arrow_csv.ConvertOptions(strings_can_be_null=True)
-        read = arrow_csv.read_csv(file, None, *options).to_pandas()
+        read = arrow_csv.read_csv(file, None, arrow_csv.ParseOptions(newlines_in_values=True), types).to_pandas()
         assert_holds(read, getattr(study, name), check_exact=True)
 
 
