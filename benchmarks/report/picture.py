@@ -24,14 +24,15 @@ def main() -> None:
     grsm = [sys.executable, "-m", "grsm_dist"]
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
         study = ROOT / "examples" / "inventory.toml"
-        subprocess.run([*grsm, "run", study, "--out", folder, "--inline", "--set", "study.checkpoints=10"], check=True)
+        settings = "--set", "study.checkpoints=10", "--set", "method.name=auto"
+        subprocess.run([*grsm, "run", study, "--out", folder, "--inline", *settings], check=True)
         subprocess.run([*grsm, "report", folder], check=True)
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 880, "height": 600}, device_scale_factor=1.75)
         page.goto(Path(folder, "report.html").as_uri())
         page.evaluate(_EXCERPT)
         picture = Image.open(io.BytesIO(page.locator("main").screenshot()))
-    picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(ROOT / "docs" / "report.png", optimize=True)
+    picture.convert("RGB").quantize(256, Image.Quantize.MEDIANCUT).save(ROOT / "docs" / "report.png", optimize=True)
 
 
 if __name__ == "__main__":
