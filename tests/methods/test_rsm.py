@@ -81,7 +81,7 @@ def test_the_eight_algorithms_reach_the_printed_error_on_the_gaussian_and_fus_ve
 @pytest.mark.parametrize(("algorithm", "left"), list(enumerate([0.5, 0.5, 0.9, 0.9, 0.5, 0.5, 0.9, 0.9], 1)))
 def test_a_minimum_shrinks_the_region_as_table_1_says(algorithm, left):
     search = rsm(bowl, algorithm=algorithm)
-    assert search.decisions[:3] == ["augment", "minimum", "minimum"]
+    assert search.decisions[:3] == ["augment", "optimum", "optimum"]
     assert half_widths(search, 3) == [1, 1, left]
     assert search.solution.x == pytest.approx((0.3, -0.2))
     assert search.solution.stop == "converged"
@@ -117,13 +117,13 @@ def test_two_rises_do_not_end_a_line_search():
 
 def test_fus_version_ends_at_the_first_quadratic_that_fits():
     search = rsm(bowl, fu=True, restarts=0, finalists=1)
-    assert (search.decisions, search.solution.stop) == (["augment", "minimum", "stop"], "fitted")
+    assert (search.decisions, search.solution.stop) == (["augment", "optimum", "stop"], "fitted")
 
 
 @pytest.mark.parametrize("improve", [1, 4])
 def test_improve_counts_centres_that_do_not_differ(improve):
     search = rsm(lambda x, seed: 7, improve=improve, converge=0, restarts=0)
-    assert (search.solution.stop, search.decisions.count("minimum")) == ("stalled", improve)
+    assert (search.solution.stop, search.decisions.count("optimum")) == ("stalled", improve)
 
 
 def test_improve_does_not_stop_a_search_that_creeps_down_by_insignificant_steps():
@@ -140,8 +140,8 @@ def test_improve_does_not_stop_a_search_that_creeps_down_by_insignificant_steps(
 
 def test_converge_measures_the_move_in_steps():
     # The first move is 0.36 steps, or 0.255 for each input.
-    assert rsm(bowl, converge=0.26, restarts=0).decisions.count("minimum") == 1
-    assert rsm(bowl, converge=0.25, restarts=0).decisions.count("minimum") == 2
+    assert rsm(bowl, converge=0.26, restarts=0).decisions.count("optimum") == 1
+    assert rsm(bowl, converge=0.25, restarts=0).decisions.count("optimum") == 2
 
 
 def test_maxeval_limits_each_pass_even_within_a_line_search():

@@ -1,4 +1,4 @@
-"""A two-node Ray cluster for tests. Its nodes cannot import this checkout unless it is installed."""
+"""A two-node Ray cluster for tests."""
 
 import contextlib
 import os

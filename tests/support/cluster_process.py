@@ -6,17 +6,25 @@ import sys
 
 from ray.cluster_utils import Cluster
 
+from grsm_dist.execution.ray_ports import choosing_ports
+
+
+def add_node(**options):
+    with choosing_ports():
+        return cluster.add_node(num_cpus=1, object_store_memory=10**8, **options)
+
+
 signal.signal(signal.SIGTERM, lambda *_: sys.exit())
 answers = os.fdopen(os.dup(1), "w", buffering=1)
 os.dup2(2, 1)
-head = {"num_cpus": 1, "include_dashboard": False, "object_store_memory": 10**8}
-cluster = Cluster(initialize_head=True, head_node_args=head)
+cluster = Cluster()
 try:
-    nodes = [cluster.add_node(num_cpus=1, object_store_memory=10**8)]
+    add_node(include_dashboard=False)
+    nodes = [add_node()]
     print(cluster.address, file=answers)
     for order in sys.stdin:
         if order.strip() == "add":
-            nodes.append(cluster.add_node(num_cpus=1, object_store_memory=10**8))
+            nodes.append(add_node())
         else:
             cluster.remove_node(nodes.pop(0), allow_graceful=False)
         print("done", file=answers)

@@ -80,7 +80,7 @@ class Grsm(Settings):
             "move": far_end - point,
         }
         if (far_end == point).all():
-            return self._stay(state, search, "The fitted objective falls in no open direction.", details, STALLED)
+            return self._stay(state, search, "The fitted objective improves in no open direction.", details, STALLED)
 
         compare = comparison(self, planes.deviations, search.rng)
         runs = outputs[common] if self.form == "t" else known[None]

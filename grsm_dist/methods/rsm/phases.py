@@ -66,8 +66,8 @@ class Phases:
         else:
             best = yield from three_in_a_row(points, self.at_centre, most, self.search)
         if best is None:
-            return self._augment("No point on the line was lower than the centre.")
-        choice = yield from self._move(best, "line", "The plane fits, and the line search found a lower point.")
+            return self._augment("No point on the line was better than the centre.")
+        choice = yield from self._move(best, "line", "The plane fits, and the line search found a better point.")
         return replace(choice, details={"direction": direction})
 
     def after_second_order(self, model: Model) -> Asking[Choice]:
@@ -85,10 +85,10 @@ class Phases:
         coded, is_minimum = lowest_point(surface, *region.bounds)
         if is_minimum:
             state = state.but(scale=state.scale * self.settings.shrink_at_minimum)
-            words = "minimum", "The quadratic has a minimum inside the region."
+            words = "optimum", "The quadratic has an optimum inside the region."
         else:
             state = state.but(order=1)
-            words = "ridge", "The quadratic has no minimum inside the region, and is lowest on its edge."
+            words = "ridge", "The quadratic has no optimum inside the region, and is best on its edge."
         choice = yield from self._move(region.natural(coded), *words)
         canonical = canonical_analysis(surface)
         point = region.centre + canonical.point * region.half_width
@@ -106,7 +106,7 @@ class Phases:
         return (yield from self._move(history.points[best], "escape", reason))
 
     def _step(self, coded: Array) -> Asking[Choice]:
-        reason = "The step goes to where the plane's upper confidence limit is lowest."
+        reason = "The step goes to where the plane's pessimistic confidence limit is best."
         choice = yield from self._move(self.region.natural(coded), "step", reason)
         # A step that ends inside the region says that a plane has no more to tell here.
         return replace(choice, state=self.state.but(order=2 if np.abs(coded).max() <= 1 else 1))
