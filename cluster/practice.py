@@ -72,7 +72,7 @@ def start(folder: Path, port: int, cpus: int) -> None:
 def add(folder: Path, cpus: int, count: int = 1) -> None:
     if not _processes(folder):
         sys.exit(f"Error: no practice cluster is running in {folder}. Start one first")
-    address = (folder / "scratch" / "ray_current_cluster").read_text()
+    address = (folder / "scratch" / "head" / "ray_current_cluster").read_text()
     _start_nodes(folder, count, [f"--address={address}", f"--num-cpus={cpus}"], {})
 
 
@@ -134,7 +134,7 @@ def _start_nodes(folder: Path, count: int, options: list[str], more_variables: d
     nodes = {}
     for _ in range(count):
         # Nodes that share a folder and start together take the same socket.
-        own = scratch if "--head" in options else tempfile.mkdtemp(prefix="n", dir=scratch)
+        own = scratch / "head" if "--head" in options else tempfile.mkdtemp(prefix="n", dir=scratch)
         command = [*ray, "start", f"--temp-dir={own}", *_NODE_OPTIONS, *options]
         with tempfile.NamedTemporaryFile(dir=scratch, delete=False) as file:
             pipes = {"stdin": subprocess.DEVNULL, "stdout": file, "stderr": file}

@@ -13,19 +13,30 @@ _CANDIDATES = range(20_000, 32_000)
 
 def choose_ports(parameters: Any, head: bool) -> None:
     """`ray start` calls this if RAY_START_HOOK names it."""
+    from ray._private import services
+
     # Ray Client is not used. No flag turns its server off, and its port is the same for every Ray.
     parameters.ray_client_server_port = None
     # Left to choose these, a node gives up if its agents take over 15 s to start, as they can on a busy file system.
     for name, port in zip(_AGENT_PORTS, _free_ports(), strict=False):
         setattr(parameters, name, port)
+    start_process = services.start_ray_process
+
+    def start(command: list[str], process_type: str, *more: Any, **options: Any) -> Any:
+        if process_type == "raylet":  # Ray does not pass this port on, so the raylet would still wait for it.
+            flag = "dashboard_agent_listen_port"
+            command = [*command, f"--undefok={flag}", f"--{flag}={getattr(parameters, flag)}"]
+        return start_process(command, process_type, *more, **options)
+
+    services.start_ray_process = start
 
 
 @contextlib.contextmanager
 def choosing_ports() -> Iterator[None]:
     """The same for `ray.init`, which has neither a hook nor arguments for these ports."""
-    from ray._private import parameter
+    from ray._private import parameter, services
 
-    original = parameter.RayParams
+    original, start_process = parameter.RayParams, services.start_ray_process
 
     def with_ports(**options: Any) -> Any:
         parameters = original(**options)
@@ -37,6 +48,7 @@ def choosing_ports() -> Iterator[None]:
         yield
     finally:
         parameter.RayParams = original  # type: ignore[misc]
+        services.start_ray_process = start_process
 
 
 def _free_ports() -> Iterator[int]:

@@ -23,7 +23,7 @@ _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # Under `uv run`, Ray would upload the whole current folder.
 }
-_LONGEST_TEMPORARY_PATH = 28
+_LONGEST_TEMPORARY_PATH = 26
 """Ray's sockets go under its temporary folder, and a socket's whole path has room for about 100 bytes."""
 
 
@@ -79,7 +79,8 @@ def _embedded(cpus: float | None) -> Iterator[Session]:
         with environment(private) as undo, contextlib.ExitStack() as stack:
             stack.enter_context(_reread_settings())
             with environment(home) as undo_home, choosing_ports():
-                options = {"num_cpus": cpus and math.ceil(cpus), "include_dashboard": False, "_temp_dir": folder}
+                inner = os.path.join(folder, "r")  # Ray opens its folder to all users, and ours stays private.
+                options = {"num_cpus": cpus and math.ceil(cpus), "include_dashboard": False, "_temp_dir": inner}
                 stack.enter_context(_connected("cannot start Ray", address="local", **options))
             yield Session(embedded=True, user_environment={**undo, **undo_home})
 

@@ -15,7 +15,7 @@ from typing import Any
 
 from grsm_dist.errors import ClusterError, InputError
 
-_SECONDS = 20
+_SECONDS = 15
 _TOKEN_MEND = "Put the cluster's token in RAY_AUTH_TOKEN, or in the file that the profile's token_file names"
 
 

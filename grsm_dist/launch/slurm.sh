@@ -4,9 +4,9 @@ fail() { echo "Error: $*" >&2; exit 1; }
 alive() { kill -0 "$1" 2>/dev/null; }
 
 [[ $folder == s3://* || -f $folder/study.json ]] ||
-    fail "the node $HOSTNAME cannot reach the study folder $folder. --out must be on a shared file system, or on S3"
+    fail "the node $SLURMD_NODENAME cannot reach the study folder $folder. --out must be on a shared file system, or on S3"
 "$python" -P -c 'import grsm_dist' ||
-    fail "$python cannot import grsm_dist on $HOSTNAME. Set python or setup in the profile"
+    fail "$python cannot import grsm_dist on $SLURMD_NODENAME. Set python or setup in the profile"
 
 # This job's Ray has a token of its own, which reaches the other nodes through the environment alone.
 RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
@@ -20,14 +20,21 @@ ray_node() { # ray_node PYTHON SCRATCH OPTION...
     local python=$1 scratch=$2 megabytes=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * SLURM_CPUS_ON_NODE))} pid
     shift 2
     ((megabytes)) && set -- "$@" --memory=$((megabytes << 20))
-    "$python" -m ray.scripts.scripts start --block --log-style=record --temp-dir="$scratch" \
-        --num-cpus="$SLURM_CPUS_ON_NODE" --object-store-memory=1000000000 \
-        --min-worker-port=0 --max-worker-port=0 "$@" >"$scratch/start.log" 2>&1 &
-    pid=$!
     trap 'kill $pid; wait $pid; rm -rf "$scratch"; exit 0' TERM USR2
-    wait $pid
+    for _ in 1 2 3; do  # Ray allows a node 30 s to start, which a busy machine can miss.
+        # Ray opens its folder to all users, so that lies inside a private one.
+        "$python" -m ray.scripts.scripts start --block --log-style=record --temp-dir="$scratch/ray" \
+            --num-cpus="$SLURM_CPUS_ON_NODE" --object-store-memory=1000000000 \
+            --min-worker-port=0 --max-worker-port=0 "$@" >"$scratch/start.log" 2>&1 &
+        pid=$!
+        wait $pid
+        head -n 5 "$scratch"/ray/session_latest/logs/raylet.err 2>/dev/null
+        grep -q 'timed out during startup' "$scratch/start.log" || break
+        echo "Ray was too slow to start on $SLURMD_NODENAME."
+        rm -rf "$scratch/ray"
+    done
     tail -n 20 "$scratch/start.log"
-    echo "Error: Ray has ended on $HOSTNAME: $(tail -n 1 "$scratch/start.log")"
+    echo "Error: Ray has ended on $SLURMD_NODENAME: $(tail -n 1 "$scratch/start.log")"
     rm -rf "$scratch"
 }
 
@@ -45,17 +52,17 @@ trap '[[ $head ]] && stop_ray' EXIT
 trap 'time_is_up=1; kill "$driver" 2>/dev/null' USR1
 trap 'cancelled=1; kill "$driver" 2>/dev/null' TERM
 
-scratch=$(mktemp -d /tmp/grsm-XXXXXXXX) || fail "cannot write to /tmp on $HOSTNAME"
+scratch=$(mktemp -d /tmp/grsm-XXXXXXXX) || fail "cannot write to /tmp on $SLURMD_NODENAME"
 ray_node "$python" "$scratch" --head --port=0 --include-dashboard=false --no-monitor &
 head=$!
-until [[ -s $scratch/ray_current_cluster || $time_is_up$cancelled ]]; do
+until [[ -s $scratch/ray/ray_current_cluster || $time_is_up$cancelled ]]; do
     alive $head || exit 1
     sleep 0.2
 done
 
 status=143
 if [[ ! $time_is_up$cancelled ]]; then
-    address=$(<"$scratch/ray_current_cluster")
+    address=$(<"$scratch/ray/ray_current_cluster")
     if ((SLURM_JOB_NUM_NODES > 1)); then
         # The study starts at once. These nodes get work as they join, and it goes on without one that is lost.
         count=$((SLURM_JOB_NUM_NODES - 1))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from grsm_dist.errors import ClusterError
 
-_SECONDS = 20
+_SECONDS = 15
 
 
 def ask(command: Sequence[str], trouble: str, if_missing: str, text: str = "") -> str:

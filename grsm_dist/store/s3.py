@@ -16,7 +16,7 @@ from grsm_dist.errors import InputError
 from grsm_dist.store.files import LOCK, refusal
 from grsm_dist.store.lease import Lease, is_held
 
-_SILENCE_SECONDS = 6
+_SILENCE_SECONDS = 5
 """For each of three attempts at a request."""
 _READS = 50
 _MENDS = {

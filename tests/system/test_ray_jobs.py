@@ -35,7 +35,7 @@ class Practice:
 
     @property
     def gcs_address(self):
-        return (self.folder / "scratch/ray_current_cluster").read_text()
+        return (self.folder / "scratch/head/ray_current_cluster").read_text()
 
     def changed_profile(self, path, **changes):
         keys = {**tomllib.loads(self.profile.read_text()), "token_file": str(self.folder / "token"), **changes}
@@ -96,7 +96,8 @@ def test_a_study_outlives_the_submitting_process_and_equals_the_local_one(practi
 
     assert_same_result(study.out, local_result)
     assert not holds_text(study.out, practice.token)
-    assert not holds_text(practice.folder / "scratch/session_latest/logs", practice.token)
+    assert holds_text(logs := practice.folder / "scratch/head/session_latest/logs", job["id"])
+    assert not holds_text(logs, practice.token)
     log_command = [sys.executable, "-m", "ray.scripts.scripts", *shlex.split(job["log"])[1:]]
     variables = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": practice.token, "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
     assert "Finished: 3 of 3" in subprocess.run(log_command, env=variables, capture_output=True, text=True).stdout

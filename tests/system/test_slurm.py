@@ -1,7 +1,9 @@
 import json
 import os
 import shutil
+import signal
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -26,17 +28,18 @@ def profile(python, tmp_path, monkeypatch):
 
 
 def processes_of(job):
-    """The environment and command line of each process of this job of our own Slurm."""
+    """Each process of this job of our own Slurm."""
     found = []
     for process in psutil.process_iter(["environ", "cmdline"]):
         variables = process.info["environ"] or {}
         if (variables.get("SLURM_JOB_ID"), variables.get("SLURM_CONF")) == (job, os.environ["SLURM_CONF"]):
-            found.append((variables, " ".join(process.info["cmdline"] or [])))
+            command = " ".join(process.info["cmdline"] or [])
+            found.append(SimpleNamespace(pid=process.pid, variables=variables, command=command))
     return found
 
 
 def token_of(job):
-    (token,) = {variables["RAY_AUTH_TOKEN"] for variables, _ in processes_of(job) if "RAY_AUTH_TOKEN" in variables}
+    (token,) = {process.variables.get("RAY_AUTH_TOKEN") for process in processes_of(job)} - {None}
     return token
 
 
@@ -52,7 +55,7 @@ def test_a_study_requeues_at_its_time_limit_and_finishes_with_the_local_result(p
     shutil.rmtree(study.file.parent)
     wait_for_both_nodes(study)
     token = token_of(job["id"])
-    assert not any(token in command for _, command in processes_of(job["id"]))
+    assert not any(token in process.command for process in processes_of(job["id"]))
     assert slurm("squeue", "--noheader", "--format=%k") == comment.partition("=")[2]
 
     # Slurm itself sends the signal, at its next look at the time limits.
@@ -126,3 +129,14 @@ def test_a_queued_job_is_shown_and_can_be_cancelled(profile, tmp_path):
     assert "is cancelled" in grsm_here("cancel", study.out).stdout
     assert "had ended already" in grsm_here("cancel", study.out).stdout
     assert not slurm("squeue", "--noheader")
+
+
+def test_a_job_whose_ray_head_dies_requeues_itself(profile, tmp_path):
+    study = HeldStudy.write(tmp_path)
+    job = study.submit(profile())["job"]
+    study.wait_for_stall()
+    (server,) = [process for process in processes_of(job["id"]) if "/gcs/gcs_server" in process.command]
+    os.kill(server.pid, signal.SIGKILL)
+    study.wait(lambda: study.status()["job"]["state"] == "queued")
+    assert "Ray's head has ended" in Path(job["log"]).read_text()
+    assert len(study.stored()) >= 8
