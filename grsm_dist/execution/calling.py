@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from grsm_dist.execution.outcome import EXCEPTION, Result, failure, read_returned
-from grsm_dist.execution.recipe import Recipe as Recipe
+from grsm_dist.execution.recipe import Recipe
 from grsm_dist.execution.run_folder import kept_files, run_folder
 
 

@@ -43,14 +43,16 @@ def _gather_command(settings: SimulatorSettings, folder: Path) -> Code:
     """The program, scripts and decks that a command names by relative paths, and its `files`."""
     program, *arguments = settings.command or ()
     named: list[tuple[str, Path]] = []
-    if not os.path.isabs(program) and ("/" in program or os.path.isfile(folder / program)):
+    if "/" in program and os.path.isfile((folder / program).parent.parent / "pyvenv.cfg"):
+        program = os.path.abspath(folder / program)  # A virtual environment's programs work only where they stand.
+    elif not os.path.isabs(program) and ("/" in program or os.path.isfile(folder / program)):
         _check_program(folder / program)
         named.append((place_of(program), folder / program))
         program = f"./{place_of(program)}"
     for index, argument in enumerate(arguments):
         source, place = folder / argument, place_of(argument)
         # What a trial by hand has left beside the study file is no part of the simulator.
-        is_written = any(map(Path(place).match, settings.keep)) or place == place_of(settings.output or "")
+        is_written = place in map(place_of, [*settings.keep, settings.output or ""])
         if not os.path.isabs(argument) and os.path.isfile(source) and not is_written:
             named.append((place, source))
             arguments[index] = place if ".." in Path(argument).parts else argument

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-import sys
+import venv
 
 import pytest
 
@@ -81,10 +81,12 @@ def test_a_deck_goes_in_and_files_come_out_on_a_cluster_with_no_shell(cluster, t
     assert not (tmp_path / "x").exists()
 
 
-def test_a_script_that_an_argument_names_travels_with_its_imports(tmp_path):
-    study = write(tmp_path / "study", command=[sys.executable, "../code/sim.py", "{a}"])
+def test_a_script_that_an_argument_names_travels_with_its_imports_and_its_environment_stays(tmp_path):
+    study = write(tmp_path / "study", command=["env/bin/python", "../code/sim.py", "{a}"], keep=["*.py"])
+    venv.create(tmp_path / "study/env", symlinks=True)
+    next(tmp_path.glob("study/env/lib/*/site-packages")).joinpath("installed.py").touch()
     (tmp_path / "code").mkdir()
-    (tmp_path / "code/sim.py").write_text("import sys, helper\nprint(helper.SCALE * float(sys.argv[1]))")
+    (tmp_path / "code/sim.py").write_text("import sys, helper, installed\nprint(helper.SCALE * float(sys.argv[1]))")
     (tmp_path / "code/helper.py").write_text("SCALE = 4")
     assert attempt(study).outputs == {"cost": 2}
 
