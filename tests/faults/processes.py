@@ -25,12 +25,11 @@ def breed_and_hang(started):
 
 
 class Family:
-    """Processes that inherit `env`. Whatever is left of them is killed at the end of the context."""
+    """Processes that inherit `env`, and their descendants. What is left is killed at the end of the context."""
 
     def __init__(self):
         self.mark = uuid.uuid4().hex
-        # Ray's workers would otherwise write their title over their environment.
-        self.env = {MARK: self.mark, "SPT_NOENV": "1"}
+        self.env = {MARK: self.mark}
         self._seen = set()
 
     def __enter__(self):
@@ -54,7 +53,7 @@ class Family:
     def assert_gone(self):
         with contextlib.suppress(AssertionError):
             wait_until(lambda: not self.alive(), seconds=30)
-        assert [command_of(process) for process in self.alive()] == []
+        assert not self.alive(), [" ".join(command_of(process))[:200] for process in self.alive()]
 
 
 def command_of(process):
