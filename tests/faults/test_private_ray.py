@@ -6,7 +6,6 @@ import os
 from unittest import mock
 
 import grpc
-import psutil
 import pytest
 
 from grsm_dist import Study
@@ -54,6 +53,16 @@ def simulate(x, seed, gate):
 )
 
 
+CALLS = {"gcs_server": "InternalKVGcsService/InternalKVKeys", "raylet": "NodeManagerService/GetSystemConfig"}
+
+
+def refusal_of(port, call, metadata):
+    channel = grpc.insecure_channel(f"127.0.0.1:{port}", [("grpc.enable_http_proxy", 0)])
+    with channel, pytest.raises(grpc.RpcError) as refusal:
+        channel.unary_unary(f"/ray.rpc.{call}")(b"", metadata=metadata, timeout=60)
+    return refusal.value.code()
+
+
 def is_loopback(host):
     address = ipaddress.ip_address(host)
     return (getattr(address, "ipv4_mapped", None) or address).is_loopback
@@ -74,18 +83,12 @@ def test_it_listens_on_loopback_needs_a_token_and_calls_nobody(tmp_path):
         wait_until((tmp_path / "ready").exists, driver)
         sockets = [(process, found) for process in family.alive() for found in process.net_connections("inet")]
         assert [(process.name(), found) for process, found in sockets if not is_loopback(found.laddr.ip)] == []
-        listening = {process.name(): found.laddr for process, found in sockets if found.status == psutil.CONN_LISTEN}
-        for server, call in [
-            ("gcs_server", "InternalKVGcsService/InternalKVKeys"),
-            ("raylet", "NodeManagerService/GetSystemConfig"),
-        ]:
-            with grpc.insecure_channel(
-                f"127.0.0.1:{listening[server].port}", [("grpc.enable_http_proxy", 0)]
-            ) as channel:
-                for metadata in ([], [("authorization", "Bearer not-the-token")]):
-                    with pytest.raises(grpc.RpcError) as refusal:
-                        channel.unary_unary(f"/ray.rpc.{call}")(b"", metadata=metadata, timeout=60)
-                    assert refusal.value.code() == grpc.StatusCode.UNAUTHENTICATED
+        listening = [(process.name(), found.laddr.port) for process, found in sockets if found.status == "LISTEN"]
+        for server, call in CALLS.items():
+            for metadata in ([], [("authorization", "Bearer not-the-token")]):
+                # A raylet has a second port, for objects, which does not know the call.
+                codes = {refusal_of(port, call, metadata) for name, port in listening if name == server}
+                assert codes - {grpc.StatusCode.UNIMPLEMENTED} == {grpc.StatusCode.UNAUTHENTICATED}
         (tmp_path / "go").touch()
         finish(driver)
         family.assert_gone()
