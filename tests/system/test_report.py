@@ -43,9 +43,12 @@ def look_at(browser, file):
             for event in ("console", "pageerror", "dialog"):
                 page.on(event, lambda found, troubles=troubles: troubles.append(found))
             page.on("request", lambda request, requests=requests: requests.append(request.url))
-            page.goto(file.as_uri(), wait_until="networkidle")
+            # On a busy machine the network can be idle before the page is parsed, so wait for both.
+            page.goto(file.as_uri(), wait_until="load")
+            page.wait_for_load_state("networkidle")
             page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
             plots = page.evaluate(f"[...document.querySelectorAll('figure svg')].map({MEASURE})")
+            assert len(plots) == file.read_text().count("<svg")
             assert troubles == []
             assert requests == [file.as_uri()]
             assert page.evaluate("document.documentElement.scrollWidth") <= width
