@@ -122,6 +122,12 @@ AWKWARD = {
         peers=(),
     ),
     "no-bounds-or-scales": made(_scales, 0.1, [0, 0, 0], None, 300, peers=("COBYQA", "CMA-ES")),
+    "orders-of-magnitude": made(
+        lambda x: [math.exp(10 * _bowl(x))], lambda x, y, rng: y * rng.normal(1, 0.01), [-1, 4], (-5, 5), 200, 1
+    ),
+    "skewed-constraint": made(
+        _disc, lambda x, y, rng: y + 0.1 * (math.exp(0.5) - rng.lognormal(size=2)) * [1, -1], [0, 0], (-3, 3), 200, -2
+    ),
     "kinks": made(lambda x: [np.abs(x - 1) @ [1, 2, 4]], 0.1, [-3] * 3, (-5, 5), 300),
     "turned-valley": made(_turned, 0.3, [-2] * 6, (-5, 5), 600),
     "thirty-inputs": made(

@@ -40,6 +40,7 @@ class Solution:
     coefficients: Array
     root: Array
     """The covariance is `root.T @ root`."""
+    errors: Array
     squares: Array
     freedoms: Array
     white_matrix: Array
@@ -81,7 +82,7 @@ def solve(layout: Layout, values: Array, variances: Array, seed: float, priors: 
     term_freedoms = 1 - np.einsum("ij,ij->j", root, root) / priors
     squares = np.concatenate([errors**2 * weights, effects**2 / seeds, (coefficients**2 / priors)[1:]])
     freedoms = np.clip(np.concatenate([row_freedoms, block_freedoms, term_freedoms[1:]]), 1e-12, 1)
-    return Solution(coefficients, root, squares, freedoms, white_matrix, white_values)
+    return Solution(coefficients, root, errors, squares, freedoms, white_matrix, white_values)
 
 
 def scoring_step(
@@ -110,13 +111,19 @@ def scoring_step(
     return np.asarray(step, dtype=float), float(step @ gradient) / 2
 
 
-def check_at_centre(solution: Solution, noise_shares: Array) -> tuple[float, float]:
-    """By how much the residuals of the rows that decide the centre's value exceed their variances, if they do; and the
-    degrees of freedom there. The first is White's (1980) sandwich: it guards against noise that varies by place."""
+def check_at_centre(solution: Solution, noise_shares: Array) -> tuple[float, float, float]:
+    """What the residuals say of the error at the centre, each counting as much as its row does there.
+
+    Gives its variance over the model's, if larger (a sandwich estimate, against noise that varies by place), its
+    skewness, and its degrees of freedom.
+    """
     spread = solution.white_matrix @ solution.root.T
-    influence = (spread @ solution.root[:, 0]) ** 2
+    influence = spread @ solution.root[:, 0]
+    influence /= np.abs(influence).max() + 1e-300
     free = np.clip(1 - np.einsum("ij,ij->i", spread, spread), 0, 1)
-    residuals = solution.white_values - solution.white_matrix @ solution.coefficients
-    cushion = 3 * (influence**2).sum() / max(influence.sum(), 1e-300) + 1e-300
-    excess = (influence @ residuals**2 + cushion) / (influence @ free + cushion)
-    return max(float(excess), 1.0), max(float(free @ noise_shares), 3.0)
+    errors = influence * (solution.white_values - solution.white_matrix @ solution.coefficients)
+    # As if three more rows had fitted just as the model says.
+    cushion = 3 * (influence**4).sum() / (influence @ influence + 1e-300) + 1e-100
+    variance = errors @ errors + cushion
+    excess, skewness = variance / (influence**2 @ free + cushion), (errors**3).sum() / variance**1.5
+    return max(float(excess), 1.0), float(skewness), max(float(free @ noise_shares), 3.0)

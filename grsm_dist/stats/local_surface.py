@@ -22,6 +22,10 @@ from grsm_dist.stats.local_terms import terms_for
 
 # Places among the parameters. All but the power are log variances. The other families' follow, then the log lengths.
 _SEED, _NOISE, _DRIFT, _REMAINDER, _POWER, _SLOPES, _FAMILIES = range(7)
+_SAY = 16.0
+"""The squared distance at which a row has half a say in the lengths."""
+_DWARFING = 100.0
+"""The departure, in the output's spread near the centre, at which a far row is doubted by one such spread."""
 _FLAT = 1e8
 """The prior variance of the constant."""
 _LEAST_REMAINDER = 0.01
@@ -69,10 +73,12 @@ def fit_surface(
     rounds: int,
     least_noise: float = 0.0,
     most_noise: float = np.inf,
+    slack: bool = False,
 ) -> Surface:
     """Improves `parameters` by at most `rounds` scoring steps. The limits on the noise are standard deviations.
 
     A known `least_noise` is that of an output with two values, whose rarer value must not be taken for an outlier.
+    Nor is a low value of a `slack` near the centre: rare bad runs may be just what its constraint is about.
     """
     rows, inputs = layout.points.shape
     origin, unit = _origin_and_unit(layout, values, least_noise)
@@ -87,6 +93,8 @@ def fit_surface(
     # The derivatives, by each parameter, of the log variances of the rows, the blocks and the terms.
     slopes = np.vstack([np.zeros((rows, len(theta))), np.eye(len(theta))[[_SEED] * len(layout.starts)], to_terms])
     squares, counts = layout.points**2, layout.counts
+    # Outside the region, a value that dwarfs those inside says nothing of them, and must not set the remainder.
+    remote = (squares.mean(axis=1) > 1) * (scaled / _DWARFING) ** 6
     inflation, last, damping = np.ones(rows), np.zeros(len(theta)), 1.0
     cutoff = np.inf if least_noise else 3 + np.sqrt(rows) / 8
     for left in range(max(rounds, 1), -1, -1):
@@ -98,17 +106,19 @@ def fit_surface(
         metric = np.exp(-2 * theta[-inputs:]) / inputs
         distance = squares @ metric
         parts = np.array([noise / counts, drift * distance / counts, remainder * distance**power])
-        variances = parts.sum(axis=0)
+        variances = parts.sum(axis=0) + remote
         shares, priors = parts / variances, np.append(_FLAT, np.exp(to_terms @ theta) / sizes)
         solution = solve(layout, scaled, variances * inflation, seed, priors)
         if not left:
             break
         # Huber's weights, with a cutoff that grows with the rows so that the fit still tends to the mean.
         surprise = np.sqrt(solution.squares[:rows] * inflation / np.maximum(solution.freedoms[:rows], 0.05))
+        surprise[slack & (solution.errors < 0) & (distance < 1)] = 0
         before, inflation = inflation, np.maximum(1, surprise / cutoff)
         slopes[:rows, _NOISE:_POWER] = shares.T
         slopes[:rows, _POWER] = shares[2] * np.log(distance + 1e-300)
-        pull = -2 * (shares[1] + power * shares[2]) / np.maximum(distance, 1e-300)
+        # Far rows have little say in the lengths, or an input would be made short just to discount the path behind.
+        pull = -2 * (shares[1] + power * shares[2]) / np.maximum(distance, 1e-300) / (1 + distance / _SAY)
         slopes[:rows, -inputs:] = squares * metric * pull[:, None]
         step, gain = scoring_step(solution, slopes, precision, theta - mean, theta <= lowest, theta >= highest)
         if rounds and gain > 0.05:
@@ -118,7 +128,10 @@ def fit_surface(
         elif np.abs(np.log(inflation / before)).max() < 0.2:
             break
 
-    excess, freedom = check_at_centre(solution, shares[0] + shares[1])
+    excess, skewness, freedom = check_at_centre(solution, shares[0] + shares[1])
+    if slack:
+        # A long lower tail makes a lower limit too high. This is the Cornish-Fisher term for a limit at 95%.
+        excess *= (1 + 0.65 * max(-skewness, 0.0)) ** 2
     covariance = excess * solution.root.T @ solution.root
     return Surface(
         origin, unit, solution.coefficients, covariance, freedom,

@@ -1,6 +1,5 @@
 """One iteration of `auto`: design, run, fit, and move."""
 
-from collections.abc import Sequence
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -123,7 +122,9 @@ class Auto(Table):
         inputs = len(state.centre)
         # Enough for every slope, unless the budget is too small for many such steps; and every other time, a twin.
         fewest = max(3, min(inputs + 1, search.budget // 10)) + (search.iteration % 2 == 0)
-        runs = max(fewest, int(_GROWTH * search.spent)) if state.variances else least_runs(inputs)
+        # While the moves are long, it is steps that the search lacks, not precision.
+        growth = _GROWTH / 3 if state.stride > 0.7 * np.sqrt(inputs) else _GROWTH
+        runs = max(fewest, int(growth * search.spent)) if state.variances else least_runs(inputs)
         if self.batch:
             runs = self.batch * (max(1, runs // self.batch) if state.variances else -(-runs // self.batch))
         elif search.remaining < 1.5 * runs and state.variances:
@@ -144,7 +145,7 @@ class Auto(Table):
         if state.idle >= _PATIENCE and search.remaining:
             stop = "flat" if decision == "widen" else "converged"
             reason = reason if decision == "widen" else "The optimum no longer moves, and no noise hides a better one."
-        if stop and (missed := _missed(search.problem.constraints, best)):
+        if stop and (missed := _missed(model, best)):
             stop, reason = INFEASIBLE, f"No feasible point was found: the nearest {missed}."
         elif stop and best.chance < self.confidence - 1e-3:
             reason = f"The constraints hold with a probability of only {best.chance:.0%}: more runs would raise it."
@@ -211,11 +212,12 @@ def _has_converged(model: Model, aim: Optimum) -> bool:
     return bool(exact and (np.abs(aim.coded) * model.width < 1e-6 * step).all())
 
 
-def _missed(constraints: Sequence[str], best: Estimate) -> str:
+def _missed(model: Model, best: Estimate) -> str:
+    """The constraints that are estimated to fail by more than rounding error."""
     return " and ".join(
         f"misses {constraint} by {-slack:.3g}"
-        for constraint, slack in zip(constraints, best.means[1:], strict=True)
-        if slack < 0
+        for constraint, slack, unit in zip(model.problem.constraints, best.means[1:], model.units[1:], strict=True)
+        if slack < -1e-6 * unit
     )
 
 

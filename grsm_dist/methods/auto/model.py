@@ -109,8 +109,10 @@ def fit_model(
     layout = Layout(coded[kept], rows.counts[kept], blocks)
     starts: list[Array | None] = [np.array(each) for each in parameters] or [None] * len(rows.constant)
     surfaces = tuple(
-        fit_surface(layout, means, start, rounds, *limits)
-        for means, start, limits in zip(rows.means[kept].T, starts, rows.noise_limits, strict=True)
+        fit_surface(layout, means, start, rounds, least, most, slack=output > 0)
+        for output, (means, start, (least, most)) in enumerate(
+            zip(rows.means[kept].T, starts, rows.noise_limits, strict=True)
+        )
     )
     fence = fit_fence(coded, rows.counts, rows.failures)
     return Model(problem, centre, width, surfaces, fence, rows.headroom / [surface.unit for surface in surfaces])

@@ -18,6 +18,8 @@ _BEND = 20.0
 """An input that bends the surface by this many deviations of the noise has shown all that is needed."""
 _STEADY = 2.0
 """The most that noise widens the region in an input whose effect can already be seen."""
+_DROWNED = 0.1
+"""The least effect of an input across the region, over the largest."""
 _PACE = 0.6
 """The least half-width, in lengths of the last move."""
 _RETREAT = 0.6
@@ -29,10 +31,13 @@ def next_width(model: Model, prices: Array, move: Array, went_back: bool) -> Arr
     prices = prices / prices.max()
     ceiling = _two_valued_ceiling(model, prices)
     growth = np.maximum(np.minimum(_for_noise(model, prices), ceiling), _for_pace(model, prices, move))
+    # An input that is drowned by the others would never be moved, and so never be widened by a move.
+    effects = np.sqrt(prices**2 @ model.coefficients**2 @ (model.terms.powers > 0))
+    growth = np.where(effects < _DROWNED * effects.max(), np.maximum(growth, min(_STEADY, ceiling)), growth)
     # What happens near a bound often happens on the scale of the distance to it.
     to_bound = np.minimum(move - model.box[0], model.box[1] - move)
     growth = np.minimum(growth, np.maximum(0.75 * to_bound, model.problem.step / model.width))
-    growth = np.where(_unseen(model, prices), np.maximum(growth, ceiling), growth)
+    growth = np.where(_unseen(model, prices, effects), np.maximum(growth, ceiling), growth)
     growth = np.clip(growth, _GROWTHS[0], _RETREAT if went_back else _GROWTHS[-1])
     narrowest = np.maximum(1e-9 * model.problem.step, 1e-13 * np.abs(model.centre))
     return np.maximum(np.minimum(model.width * growth, _widest(model.problem)), narrowest)
@@ -67,13 +72,12 @@ def _for_pace(model: Model, prices: Array, move: Array) -> Array:
     return np.asarray(_PACE * np.maximum(np.sqrt(move**2 @ metric / len(move) / metric), np.abs(move)))
 
 
-def _unseen(model: Model, prices: Array) -> NDArray[np.bool_]:
+def _unseen(model: Model, prices: Array, effects: Array) -> NDArray[np.bool_]:
     """The inputs whose whole effect is lost in noise that a shared seed does not cancel."""
-    slopes = slice(1, len(model.centre) + 1)
-    effects = prices**2 @ model.coefficients**2 @ (model.terms.powers > 0)
-    doubts = prices**2 @ np.einsum("oii->oi", model.covariances)[:, slopes]
+    ratios = (prices**2 @ model.coefficients**2) / (prices**2 @ np.einsum("oii->oi", model.covariances) + 1e-300)
+    clear = (ratios > 12) @ (model.terms.powers > 0)
     noise, seed = prices**2 @ [(surface.noise, surface.seed) for surface in model.surfaces]
-    return np.asarray((effects < np.minimum(9 * doubts, noise)) & (seed < noise))
+    return np.asarray((effects**2 < noise) & ~clear & (seed < noise))
 
 
 def _two_valued_ceiling(model: Model, prices: Array) -> float:

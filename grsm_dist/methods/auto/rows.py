@@ -69,6 +69,8 @@ def gather(history: History) -> Rows:
 
     good = outputs[ok] if ok.any() else np.zeros((1, outputs.shape[1]))
     low, high = good.min(axis=0), good.max(axis=0)
+    # A slack that is always zero, as with `violations <= 0`, holds. It needs some margin to be seen to.
+    means[:, 1:][:, ((low == 0) & (high == 0))[1:]] = 1e-100
     two_valued = ((good == low) | (good == high)).all(axis=0) & (low < high)
     straddles = two_valued & (low < 0) & (high > 0) & (np.arange(len(low)) > 0)
     # An output with two values has a variance that its mean decides, however long it has shown only one of them. For a
