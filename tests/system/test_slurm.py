@@ -65,7 +65,9 @@ def test_a_study_requeues_at_its_time_limit_and_finishes_with_the_local_result(p
     assert json.loads(Path(study.out, "study.json").read_text())["state"] == "interrupted"
     stored, called = study.stored(), len(study.calls())
     study.release()
-    slurm("scontrol", "update", f"job={job['id']}", "TimeLimit=60", "StartTime=now")
+    # This cuts short Slurm's two-minute pause, but leaves the nodes time to be done with the last allocation.
+    wait_until(lambda: not processes_of(job["id"]))
+    slurm("scontrol", "update", f"job={job['id']}", "TimeLimit=60", "StartTime=now+5")
     study.wait_for_end()
 
     assert_same_result(study.out, local_result)
@@ -133,7 +135,7 @@ def test_a_queued_job_is_shown_and_can_be_cancelled(profile, tmp_path):
 
 def test_a_job_whose_ray_head_dies_requeues_itself(profile, tmp_path):
     study = HeldStudy.write(tmp_path)
-    job = study.submit(profile())["job"]
+    job = study.submit(profile(setup=["export RAY_gcs_rpc_server_reconnect_timeout_s=15"]))["job"]
     study.wait_for_stall()
     (server,) = [process for process in processes_of(job["id"]) if "/gcs/gcs_server" in process.command]
     os.kill(server.pid, signal.SIGKILL)
