@@ -23,3 +23,5 @@ class StoreError(GrsmError):
 
 class ClusterError(GrsmError):
     """Ray could not be reached, or cannot run this study."""
+
+    exit_code = 2

@@ -6,11 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from grsm_dist.errors import InputError
-from grsm_dist.store.files import LOCK, files_at
-from grsm_dist.store.rows import TABLES
-
-_MANIFEST = "study.json"
-_OWN = {_MANIFEST, "job.json", LOCK, *TABLES, "simulator", "kept", "damaged"}
+from grsm_dist.store.files import files_at
+from grsm_dist.store.manifest import OWN_NAMES, is_study
 
 
 def inside(folder: str, name: str) -> str:
@@ -32,10 +29,10 @@ def check_location(location: str) -> None:
         raise InputError("--out: must not be empty")
     for folder, name in _steps_to(location):
         try:
-            entries = files_at(folder).sizes("") if name in _OWN else {}
+            entries = files_at(folder).sizes("") if name in OWN_NAMES else {}
         except OSError:
             continue  # If this matters, the write says so.
-        if _MANIFEST in entries and len(_OWN & set(entries)) > 1:
+        if is_study(entries):
             raise InputError(f"--out: {inside(folder, name)} belongs to the study in {folder}. Name another place")
 
 

@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import json
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any, Literal
@@ -15,9 +15,12 @@ from grsm_dist.errors import InputError, StoreError
 from grsm_dist.spec.messages import validate
 from grsm_dist.spec.model import Spec
 from grsm_dist.store.files import LOCK, Files
+from grsm_dist.store.rows import TABLES
 
 FORMAT = 1
 _NAME = "study.json"
+OWN_NAMES = {_NAME, LOCK, *TABLES, "job.json", "simulator", "kept", "damaged"}
+"""All that the top of a study folder keeps for itself."""
 
 StudyState = Literal["running", "interrupted", "failed", "finished"]
 
@@ -81,6 +84,11 @@ def store_errors(files: Files, action: str) -> Iterator[None]:
         yield
     except OSError as error:
         raise StoreError(f"{files.location}: cannot {action} the study folder: {error.strerror or error}") from error
+
+
+def is_study(names: Collection[str]) -> bool:
+    """Whether a folder with these entries is a study's. A lone study.json may be anything."""
+    return _NAME in names and len(OWN_NAMES.intersection(names)) > 1
 
 
 def holds_study(files: Files) -> bool:
