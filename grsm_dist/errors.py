@@ -1,5 +1,8 @@
 """Every error that is meant for a user. Each is shown as a message, without a traceback of ours."""
 
+import contextlib
+from collections.abc import Iterator
+
 
 class GrsmError(Exception):
     """The root of all errors that grsm-dist raises."""
@@ -25,3 +28,12 @@ class ClusterError(GrsmError):
     """Ray could not be reached, or cannot run this study."""
 
     exit_code = 2
+
+
+@contextlib.contextmanager
+def blaming(source: object) -> Iterator[None]:
+    """Puts the file or key at fault before the message of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None

@@ -1,13 +1,12 @@
 """A study that is ready to run, from a file, a folder or a function. Mistakes are found here, before Ray starts."""
 
-import contextlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from grsm_dist.driver.plan import Plan
-from grsm_dist.errors import InputError
+from grsm_dist.errors import InputError, blaming
 from grsm_dist.execution.code import CLOSURE, Code
 from grsm_dist.execution.commands import check_placeholders
 from grsm_dist.execution.gathering import callable_entry, gather, gather_callable
@@ -31,7 +30,7 @@ class Order:
 
 def from_file(path: Path, settings: Settings = (), test_only: bool = False) -> Order:
     """With `test_only`, the start point is tested for optimality, and there is no search."""
-    with _blaming(str(path)):
+    with blaming(path):
         tables = with_settings(read_tables(path), settings)
         if test_only:
             tables = {"study": {}, "kkt": {}, **tables, "method": {"name": "none"}}
@@ -45,7 +44,7 @@ def from_file(path: Path, settings: Settings = (), test_only: bool = False) -> O
 
 def from_folder(files: Files, settings: Settings = ()) -> Order:
     manifest = read_manifest(files)
-    with _blaming(files.location):
+    with blaming(files.location):
         plan = Plan.of(validate(Spec, with_settings(manifest.study, settings)))
         for change in changes_between(manifest.spec(), plan.spec):
             if change.kind == "code":
@@ -71,14 +70,6 @@ def stored_code(files: Files, manifest: Manifest) -> Code:
             "and with --accept-changes it takes in mended code"
         )
     return Code(record.entry, contents, tuple(record.data), tuple(record.executable))
-
-
-@contextlib.contextmanager
-def _blaming(source: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
 
 
 def default_folder(study_file: Path) -> str:

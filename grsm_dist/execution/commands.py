@@ -1,6 +1,5 @@
 """Runs a simulator that is a program: with no shell, each run in a folder of its own."""
 
-import contextlib
 import os
 import select
 import shlex
@@ -12,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from grsm_dist.errors import InputError
+from grsm_dist.errors import InputError, blaming
 from grsm_dist.execution.code import Code
 from grsm_dist.execution.outcome import BAD_OUTPUT, EXCEPTION, Result, death, failure
 from grsm_dist.execution.outputs import MAX_OUTPUT_BYTES, read_outputs
@@ -40,15 +39,15 @@ class Forms:
     def of(cls, recipe: Recipe, read: Callable[[str], bytes]) -> Self:
         """Raises `InputError` for a placeholder that names nothing. `read` gives a file of the simulator."""
         examples = _values(recipe, [0.5] * len(recipe.inputs), 1)
-        with _blaming("simulator.command"):
+        with blaming("simulator.command"):
             arguments = [Template.parse(argument, examples) for argument in shlex.split(recipe.entry)]
             if any("\0" in argument.fill(examples) for argument in arguments):
                 raise InputError("a parameter holds a NUL character, which no argument can. Put it in a template")
         decks = {}
         for name in recipe.templates:
-            with _blaming(f"simulator.templates: {name}"):
+            with blaming(f"simulator.templates: {name}"):
                 decks[name] = Deck.parse(read(name), examples)
-        with _blaming("simulator.output"):
+        with blaming("simulator.output"):
             return cls(arguments, decks, Template.parse(recipe.output_file, examples) if recipe.output_file else None)
 
     @property
@@ -150,11 +149,3 @@ def _printing(process: "subprocess.Popen[bytes]") -> Iterator[bytes]:
 
 def _values(recipe: Recipe, point: Sequence[float], seed: int) -> dict[str, Any]:
     return {**dict(zip(recipe.inputs, point, strict=True)), **recipe.params, "seed": seed}
-
-
-@contextlib.contextmanager
-def _blaming(key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from grsm_dist.errors import InputError
+from grsm_dist.errors import InputError, blaming
 from grsm_dist.launch.base import Profile
 from grsm_dist.launch.kuberay import KubeRay
 from grsm_dist.launch.ray_jobs import RayJobs
@@ -15,7 +15,7 @@ KINDS: dict[str, type[Profile]] = {"ray": RayJobs, "slurm": Slurm, "kuberay": Ku
 
 
 def read_profile(path: Path) -> Profile:
-    try:
+    with blaming(path):
         if not path.exists():
             raise InputError("there is no such profile. Copy ray.toml, slurm.toml or kuberay.toml from cluster/")
         keys = read_tables(path)
@@ -27,5 +27,3 @@ def read_profile(path: Path) -> Profile:
         if isinstance(token_file := keys.get("token_file"), str) and token_file:
             keys["token_file"] = os.path.abspath(path.parent / os.path.expanduser(token_file))
         return validate(KINDS[kind], keys)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None

@@ -11,8 +11,6 @@ from typing import Any
 from grsm_dist.errors import InputError
 from grsm_dist.spec.encodings import unicode_encoding
 
-__all__ = ["parse_settings", "read_tables", "unicode_encoding", "with_settings"]
-
 MAX_FILE_BYTES = 2**20
 MAX_NESTING = 20
 
@@ -24,17 +22,20 @@ _LOOK_ALIKES = ("Zs", "Cf", "Pi", "Pf", "Pd", "Sm")
 _TOO_DEEP = f"is nested too deeply. The limit is {MAX_NESTING} levels"
 
 
-def read_tables(path: Path) -> dict[str, Any]:
-    """The tables of the TOML file at `path`. Errors leave it to the caller to name the file."""
+def read_at_most(path: Path, limit: int, mend: str) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(
-            "is larger than the limit of 1 MiB. Put bulky data in a file of its own, under simulator.files"
-        )
+    if len(data) > limit:
+        raise InputError(f"is larger than the limit of {limit // 2**20} MiB. {mend}")
+    return data
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    """The tables of the TOML file at `path`. Errors leave it to the caller to name the file."""
+    data = read_at_most(path, MAX_FILE_BYTES, "Put bulky data in a file of its own, under simulator.files")
     try:
         text = data.decode(unicode_encoding(data))
     except UnicodeDecodeError as error:

@@ -12,7 +12,7 @@ import numpy as np
 from grsm_dist.analysis.experiment.cells import as_text, is_missing, is_number, is_word, name_key, readings, tidy
 from grsm_dist.analysis.experiment.files import Row
 from grsm_dist.analysis.experiment.table import Table, read_table
-from grsm_dist.errors import InputError
+from grsm_dist.errors import InputError, blaming
 from grsm_dist.stats.arrays import Array
 
 _BOOKKEEPING = re.compile(
@@ -52,13 +52,11 @@ def read_experiment(
     named = [name for name in (response, block, *(inputs or ())) if name is not None]
     if "" in named or inputs == []:
         raise InputError("A column name is empty. Write the names as in --response yield --inputs time,temperature")
-    try:
+    with blaming(path):
         table = read_table(path, named, sheet)
         notes: list[str] = []
         table = _without_remarks(table, notes)
         return _runs(table, *_roles(table, response, inputs, block, notes), notes)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _without_remarks(table: Table, notes: list[str]) -> Table:

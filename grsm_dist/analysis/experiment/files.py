@@ -13,7 +13,8 @@ from typing import Any
 
 from grsm_dist.analysis.experiment.cells import Cell, as_text, is_number, name_key, tidy
 from grsm_dist.errors import InputError
-from grsm_dist.spec.reading import unicode_encoding
+from grsm_dist.spec.encodings import unicode_encoding
+from grsm_dist.spec.reading import read_at_most
 
 MAX_FILE_BYTES = 50 * 2**20
 _CODE_PAGES = [
@@ -65,13 +66,7 @@ def read_grids(path: Path, names: Collection[str]) -> list[Grid]:
         if not any(path.glob("*.parquet")):
             raise InputError("is a folder with no Parquet files in it. Name the file that holds the runs")
         return [_parquet_grid(path)]
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError("is larger than the limit of 50 MiB. Keep only the columns and runs to analyse")
+    data = read_at_most(path, MAX_FILE_BYTES, "Keep only the columns and runs to analyse")
     if data.startswith(b"PAR1") and b"\0" in data:
         return [_parquet_grid(io.BytesIO(data))]
     if data.startswith(b"PK\x03\x04"):
