@@ -58,7 +58,7 @@ class Handover:
     @property
     def arguments(self) -> list[str]:
         """What Python runs on the cluster. Encoded, the folder's name passes through any number of shells as it is."""
-        return ["-m", "grsm_dist.launch.entry", quote(os.fsencode(self.folder), safe="/:").replace("~", "%7E")]
+        return ["-m", "grsm_dist.cli.job", quote(os.fsencode(self.folder), safe="/:").replace("~", "%7E")]
 
     def variables(self, own: dict[str, str]) -> dict[str, str]:
         """The job's environment. The driver must look for the bucket where we found it; credentials are not sent."""

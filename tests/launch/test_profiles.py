@@ -26,7 +26,7 @@ def test_a_dry_run_of_each_shipped_profile_contacts_and_writes_nothing_and_shows
         monkeypatch.setattr(owner, name, lambda *_: pytest.fail("it made contact"))
     profile = (ROOT / f"cluster/{kind}.toml").read_text()
     done = submit(profile, "--dry-run", out="s3://bucket/first")
-    assert "grsm_dist.launch.entry s3://bucket/first" in done.stdout
+    assert "grsm_dist.cli.job s3://bucket/first" in done.stdout
     assert "hush-hush" not in done.stdout + done.stderr
     assert json.loads(submit(profile, "--dry-run", "--json", out="s3://bucket/first").stdout)["kind"] == kind
     if kind != "kuberay":
