@@ -92,7 +92,7 @@ def runnable(path):
     return path.parent.name != "clusters" and path.name != "architecture.md" and "grsm" in str(blocks(path.read_text()))
 
 
-@pytest.mark.parametrize("path", filter(runnable, PAGES), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", list(filter(runnable, PAGES)), ids=lambda path: path.name)
 def test_the_blocks_of_a_page_run_in_order(path, checkout, tmp_path, monkeypatch):
     """Studies run inline, and those of `examples` with fewer searches."""
     shutil.copytree(checkout, tmp_path, dirs_exist_ok=True)
@@ -109,7 +109,8 @@ def test_the_blocks_of_a_page_run_in_order(path, checkout, tmp_path, monkeypatch
                 words = shlex.split(line, comments=True)
                 if words[:1] == ["grsm"]:
                     driving = words[1] in ("run", "resume", "kkt")
-                    grsm_here(*words[1:], *["--inline"] * driving, *SMALL * (driving and "examples/" in words[2]))
+                    shrinking = driving and "examples/" in words[2] and "study.macroreplicates" not in line
+                    grsm_here(*words[1:], *["--inline"] * driving, *SMALL * shrinking)
                     done += 1
     assert done
 

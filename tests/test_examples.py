@@ -7,8 +7,8 @@ import pytest
 
 from tests.support.studies import ROOT, grsm_here, sets
 
-# This one needs its simulator compiled first, which `tests/workers/test_mm1.py` does.
-EXAMPLES = sorted(set((ROOT / "examples").glob("*.toml")) - {ROOT / "examples" / "mm1.toml"})
+RUN_BY_THEIR_WORKERS_TESTS = {"mm1", "production_line"}
+EXAMPLES = sorted(path for path in (ROOT / "examples").glob("*.toml") if path.stem not in RUN_BY_THEIR_WORKERS_TESTS)
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)

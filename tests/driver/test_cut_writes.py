@@ -75,12 +75,12 @@ def asked(study):
 def test_a_cut_at_any_step_leaves_a_folder_that_opens_and_resumes(tmp_path, extending):
     def attempt(out, last_step):
         if extending:
-            with cut_at(10**9, seed=0):
-                run(out)
+            shutil.copytree(tmp_path / "before", out)
         with cut_at(last_step, seed=1) as steps, contextlib.suppress(Killed):
             run(out, budget)
         return steps
 
+    run(tmp_path / "before")
     budget = 11 if extending else 7
     steps = attempt(tmp_path / "whole", 10**9)
     assert min(Counter(steps).values()) > 5
