@@ -36,6 +36,8 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("runs/bench-methods"))
     options = parser.parse_args()
     cases = _chosen(options.rows, parser)
+    if unknown := set(options.solvers or ()) - {"auto", *(peer for case in cases.values() for peer in case.peers)}:
+        parser.error(f"these rows have no solver {', '.join(unknown)}. Name rows before --solvers")
     options.out.mkdir(parents=True, exist_ok=True)
     files = {True: f"auto-{_source_hash()}-{options.seed}.jsonl", False: f"peers-{options.seed}.jsonl"}
     results = _read([options.out / name for name in files.values()])
