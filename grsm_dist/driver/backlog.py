@@ -27,7 +27,8 @@ def standing_solutions(
     steps = np.bincount(numbers(iterations, "macroreplicate"), minlength=size)[ended]
     stands = (runs_ok == numbers(solutions, "runs_ok")) & (steps == numbers(solutions, "iterations"))
     if raised:
-        stands &= ~_stopped(solutions, BUDGET)
+        # One that is infeasible for another reason than its budget gets its solution back, with no new run.
+        stands &= ~_stopped(solutions, BUDGET, INFEASIBLE)
     if mended:
         stands &= ~_stopped(solutions, FAILED) & (numbers(solutions, "replicates") == postreplicates)
     return solutions.filter(stands)

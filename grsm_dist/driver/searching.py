@@ -9,7 +9,7 @@ from grsm_dist.driver.history import RunHistory
 from grsm_dist.driver.ledger import Ledger, Request
 from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.seeds import SEARCH, Seeds
-from grsm_dist.methods.base import BUDGET, FAILED, Batch, Search, Step
+from grsm_dist.methods.base import BUDGET, FAILED, INFEASIBLE, Batch, Search, Step
 from grsm_dist.store.rows import DIVERGED, OK, IterationRow, Record
 
 T = TypeVar("T")
@@ -125,7 +125,8 @@ class Searcher:
         return IterationRow(self._ledger.macroreplicate, -1, 0, start, {}, "", "", None, "", state, 0, 0, 0, 0, 0)
 
     def _goes_on(self, row: IterationRow) -> bool:
-        raised = row.stop == BUDGET and self._plan.spec.study.budget > row.budget
+        ran_out = row.stop == BUDGET or (row.stop == INFEASIBLE and row.spent == row.budget)
+        raised = ran_out and self._plan.spec.study.budget > row.budget
         mended = row.stop == FAILED and self._plan.revision > row.revision
         return row.stop is None or raised or mended or row.iteration + 1 in self._ledger.iterations
 

@@ -20,7 +20,7 @@ BUDGET = "budget"
 FAILED = "failed"
 """Failed runs leave no way on. The method is called again with the same state if the simulator is mended."""
 INFEASIBLE = "infeasible"
-"""No feasible point was found."""
+"""No feasible point was found. If that took the whole budget, raising it has the same effect as for `BUDGET`."""
 
 
 @dataclass(frozen=True)

@@ -174,3 +174,12 @@ def test_extending_unpacks_no_rows_of_finished_searches_but_the_leaders(study, t
     assert {number for table in tables for number in table["macroreplicate"].to_pylist()} == {
         before.best.macroreplicate
     }
+
+
+def test_a_raised_budget_reopens_a_search_that_ran_out_before_it_was_feasible(study, tmp_path):
+    far = sets(method__name="auto", objective__constraints='["load >= 6"]', inputs__a__step=0.01, inputs__b__step=0.01)
+    command = ["run", study, "--out", tmp_path / "far", "--inline", *far, *sets(study__macroreplicates=1)]
+    grsm_here(*command, *sets(study__budget=8), expect=1)
+    assert list(Study.open(tmp_path / "far").solutions.stop) == ["infeasible"]
+    grsm_here(*command, *sets(study__budget=80))
+    assert sum(Study.open(tmp_path / "far").best.x.values()) > 5.9
