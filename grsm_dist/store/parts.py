@@ -7,7 +7,7 @@ the replaced parts can be removed at leisure, and a kill in between shows no row
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -52,13 +52,14 @@ def gaps_in(parts: Sequence[Part]) -> list[tuple[int, int]]:
     return [(start, part.first - 1) for start, part in zip(starts, parts, strict=False) if start < part.first]
 
 
-def read_part(files: Files, part: Part) -> pa.Table | None:
+def read_part(files: Files, part: Part, without: Collection[str] = ()) -> pa.Table | None:
     """The part's rows, or None if its bytes are not the ones that were written."""
     content = files.read(part.path)
     if _checksum(content) != part.checksum:
         return None
     try:
-        return pq.ParquetFile(pa.BufferReader(content)).read()
+        file = pq.ParquetFile(pa.BufferReader(content))
+        return file.read([name for name in file.schema_arrow.names if name not in without] if without else None)
     except (pa.ArrowException, OSError):
         return None
 

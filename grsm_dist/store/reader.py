@@ -1,5 +1,6 @@
 """Reads a study's tables, also while a driver is writing them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -13,6 +14,7 @@ from grsm_dist.store.parts import Part, gaps_in, list_parts, read_part
 from grsm_dist.store.rows import TABLES
 
 _LOOKS = 50
+_BULKY = {"details", "state", "extra"}
 
 
 @dataclass(frozen=True)
@@ -39,9 +41,9 @@ class Snapshot:
     """One sentence for each part that is damaged or missing. The tables lack its rows."""
 
 
-def read_table(files: Files, table: str, spec: Spec) -> TableContents:
+def read_table(files: Files, table: str, spec: Spec, without: Collection[str] = ()) -> TableContents:
     with store_errors(files, "read"):
-        found = _read_live_parts(files, table)
+        found = _read_live_parts(files, table, without)
     sound = {part: data for part, data in found.items() if data is not None}
     outputs = {part: outputs_among(data.column_names) for part, data in sound.items()}
     valued = set[str]().union(*map(outputs_with_values, sound.values()))
@@ -50,7 +52,8 @@ def read_table(files: Files, table: str, spec: Spec) -> TableContents:
     return TableContents(rows, outputs, [part for part in found if part not in sound], gaps_in(list(found)))
 
 
-def read_study(files: Files) -> Snapshot:
+def read_study(files: Files, brief: bool = False) -> Snapshot:
+    """With `brief`, the bulky JSON columns that no summary needs are left null."""
     # The lock is looked at on both sides, so that a driver which starts or ends meanwhile is not taken for dead.
     with store_errors(files, "read"):
         running = files.is_locked()
@@ -59,7 +62,7 @@ def read_study(files: Files) -> Snapshot:
     state: StudyState = "running" if running else "interrupted" if manifest.state == "running" else manifest.state
     spec = manifest.spec()
     # Read against the order of writing, so that every row comes with the rows that it was derived from.
-    tables = {table: read_table(files, table, spec) for table in reversed(TABLES)}
+    tables = {table: read_table(files, table, spec, _BULKY if brief else ()) for table in reversed(TABLES)}
     faults = [fault for table, contents in tables.items() for fault in describe_faults(table, contents)]
     runs, iterations, solutions = (tables[table].rows for table in TABLES)
     return Snapshot(files.location, manifest, spec, state, runs, iterations, solutions, faults)
@@ -77,7 +80,7 @@ def describe_faults(table: str, contents: TableContents) -> list[str]:
     ]
 
 
-def _read_live_parts(files: Files, table: str) -> dict[Part, pa.Table | None]:
+def _read_live_parts(files: Files, table: str, without: Collection[str]) -> dict[Part, pa.Table | None]:
     """Looks again if compaction removes a part meanwhile. Parts never change, so what was read still holds."""
     read: dict[Part, pa.Table | None] = {}
     for _ in range(_LOOKS):
@@ -85,7 +88,7 @@ def _read_live_parts(files: Files, table: str) -> dict[Part, pa.Table | None]:
         try:
             for part in live:
                 if part not in read:
-                    read[part] = read_part(files, part)
+                    read[part] = read_part(files, part, without)
         except FileNotFoundError:
             continue
         if not gaps_in(live) or list_parts(files, table)[0] == live:

@@ -8,6 +8,8 @@ import sys
 
 import pytest
 
+from grsm_dist.store.files import files_at
+from grsm_dist.store.reader import read_study
 from tests.support.studies import ROOT, SIMULATOR, STUDY, grsm_here, sets, write_study
 
 HEAVY = {"ray", "pandas", "scipy", "matplotlib"}
@@ -101,3 +103,12 @@ def test_a_terminal_gets_a_bar_with_runs_the_best_so_far_and_the_time_left(clust
                 shown += chunk
     assert process.returncode == 0
     assert re.search(r"━.* runs; \d of 3 searches; best cost .* s left", shown.decode())
+
+
+def test_status_reads_no_bulky_column_and_every_output_whatever_its_name(tmp_path):
+    dotted = SIMULATOR.replace('{"cost": cost,', '{"cost": cost, "cost.total": 2 * cost,')
+    grsm_here("run", write_study(tmp_path, dotted), "--out", tmp_path / "out", "--inline")
+    brief = read_study(files_at(tmp_path / "out"), brief=True)
+    assert brief.iterations["details"].null_count == len(brief.iterations) > 0
+    best = json.loads(grsm_here("status", tmp_path / "out", "--json").stdout)["best"]
+    assert best["y"]["cost.total"] == 2 * best["y"]["cost"]

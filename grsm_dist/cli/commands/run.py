@@ -89,7 +89,7 @@ def _drive(
         if as_json:
             print_json({"folder": folder, "state": "interrupted"})
         raise typer.Exit(128 + stop.number) from None
-    summary = summarise(read_study(files))
+    summary = summarise(read_study(files, brief=True))
     if as_json:
         print_json(dataclasses.asdict(summary))
     else:

@@ -24,7 +24,7 @@ def status(folder: Folder, as_json: Json = False) -> None:
     # The job comes first, so that one which ends meanwhile does not make a finished study look interrupted.
     job = job_of(files)
     report = job and Report.of(job, look(job))
-    summary = summarise(read_study(files))
+    summary = summarise(read_study(files, brief=True))
     if summary.state == "interrupted" and report and report.state in ("queued", "running"):
         summary = dataclasses.replace(summary, state="running", error=None)  # It goes on by itself.
     if as_json:
