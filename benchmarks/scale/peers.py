@@ -85,7 +85,8 @@ def task_costs():
     @ray.remote(max_retries=0, enable_task_events=False)
     def stream(reports, seconds=0):
         time.sleep(seconds)
-        yield from [b"x" * 300] * reports
+        for _ in range(reports):
+            yield b"x" * 300
 
     def each(count, reports):
         clock = time.process_time()
