@@ -5,9 +5,11 @@ import pty
 import re
 import subprocess
 import sys
+from unittest import mock
 
 import pytest
 
+from grsm_dist.execution.inline import InlinePool
 from grsm_dist.store.files import files_at
 from grsm_dist.store.reader import read_study
 from tests.support.studies import ROOT, SIMULATOR, STUDY, grsm_here, sets, write_study
@@ -112,3 +114,16 @@ def test_status_reads_no_bulky_column_and_every_output_whatever_its_name(tmp_pat
     assert brief.iterations["details"].null_count == len(brief.iterations) > 0
     best = json.loads(grsm_here("status", tmp_path / "out", "--json").stdout)["best"]
     assert best["y"]["cost.total"] == 2 * best["y"]["cost"]
+
+
+def test_what_a_library_prints_during_a_study_stays_out_of_the_json(tmp_path):
+    real = InlinePool.poll
+
+    def warning_poll(self, seconds):
+        print("(raylet) WARNING")
+        return real(self, seconds)
+
+    with mock.patch.object(InlinePool, "poll", warning_poll):
+        shown = grsm_here("run", write_study(tmp_path), "--out", tmp_path / "out", "--inline", "--json")
+    assert json.loads(shown.stdout)["state"] == "finished"
+    assert "(raylet) WARNING" in shown.stderr

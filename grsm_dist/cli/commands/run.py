@@ -1,7 +1,9 @@
 """`grsm run`, `resume` and `kkt`: the commands that drive a study."""
 
+import contextlib
 import dataclasses
 import shlex
+import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -80,7 +82,8 @@ def _drive(
     files = files_at(folder)
     try:
         # A debugger's prompt and a live bar cannot share the terminal.
-        with showing_progress(bar=not inline) as observer:
+        # Ray prints its warnings on standard output, which is for results.
+        with showing_progress(bar=not inline) as observer, contextlib.redirect_stdout(sys.stderr):
             conduct(order, files, place, observer, accept_changes)
     except Stopped as stop:
         flags = ["--workers", str(workers)] * bool(workers) + ["--address", str(address)] * bool(address)
