@@ -54,7 +54,7 @@ def two_slots(folder):
 
 def many_slots(folder):
     _study(folder, workers=48, sleep={"mean": 1, "sigma": 1}, macroreplicates=500)
-    return {"slot_use": _slot_use(folder, 48)}
+    return {"slot_use": _slot_use(folder, 48), "once_full": _slot_use(folder, 48, once_full=True)}
 
 
 def start_up(folder):
@@ -130,10 +130,13 @@ def _study(folder, workers=2, sleep=None, **study):
     return {"began": began, "seconds": seconds, "runs": summary["runs"], "peak_mib": peak / 2**20}
 
 
-def _slot_use(folder, slots):
+def _slot_use(folder, slots, once_full=False):
+    """Up to the last run's end: from the first run's start, or from when every slot first has a run."""
     runs = pd.read_parquet(folder / "runs")
     starts = (runs.started - runs.started.min()).dt.total_seconds()
-    return runs.seconds.sum() / slots / (starts + runs.seconds).max()
+    ends = starts + runs.seconds
+    begin = next(t for t in sorted(starts) if ((starts <= t) & (ends > t)).sum() >= slots) if once_full else 0
+    return (ends - starts.clip(lower=begin)).clip(lower=0).sum() / slots / (ends.max() - begin)
 
 
 def _seconds(command):
