@@ -1,5 +1,6 @@
 """One function for each group of figures. Ours are taken through the real command."""
 
+import functools
 import json
 import os
 import shutil
@@ -94,14 +95,13 @@ def ten_thousand_slots(folder):
     """Simulated. Slot use is taken over the later half of the time, once the pool has filled."""
     costs = Costs(**_peer("task_costs"), row=_row_cost(folder))
     figures = {"costs": vars(costs)}
-    for mode, means in {"runs": (1, 10, 30), "macroreplicates": (0.3, 1, 3)}.items():
-        for mean in means:
-            settings = {"study.macroreplicates": 10**6, "study.dispatch": mode}
-            pool, _ = simulate(
-                settings, 10_000, lambda x, seed, mean=mean: run_seconds(x, seed, mean, 0.5), costs, 60_000, warm=True
-            )
-            use = pool.slot_use(begin=pool.now / 2)
-            figures[f"{mode} {mean} s"] = {"slot_use": use, "per_second": use * 10_000 / mean}
+    # Whole searches are left out: their workers run ahead of the driver, so a short window hides its backlog.
+    settings = {"study.macroreplicates": 10**6, "study.dispatch": "runs"}
+    for mean in (1, 10, 30):
+        seconds_of = functools.partial(run_seconds, mean=mean, sigma=0.5)
+        pool, _ = simulate(settings, 10_000, seconds_of, costs, 60_000, warm=True)
+        use = pool.slot_use(begin=pool.now / 2)
+        figures[f"runs {mean} s"] = {"slot_use": use, "per_second": use * 10_000 / mean}
     return figures
 
 
