@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from grsm_dist.spec.model import Spec
 from grsm_dist.store.columns import conform, in_order, outputs_among, schema_of
 from grsm_dist.store.files import Files
 from grsm_dist.store.manifest import CodeRecord, store_errors
-from grsm_dist.store.parts import Part, list_parts
+from grsm_dist.store.parts import Part, list_parts, open_parquet
 from grsm_dist.store.reader import describe_faults, read_table
 
 _NULLABLE = ("y_", "se_", "extra", "error", "stop", "verdict", "kkt")
@@ -71,6 +70,6 @@ def strangers_in_code(files: Files, code: CodeRecord) -> list[str]:
 
 def _salvage(files: Files, part: Part, spec: Spec) -> Iterator[pa.Table]:
     with contextlib.suppress(pa.ArrowException, OSError, KeyError, ValueError):
-        data = pq.ParquetFile(pa.BufferReader(files.read(part.path))).read()
+        data = open_parquet(files.read(part.path)).read()
         schema = schema_of(part.table, list(spec.inputs), outputs_among(data.column_names))
         yield data.select(schema.names).cast(schema)

@@ -58,10 +58,21 @@ def read_part(files: Files, part: Part, without: Collection[str] = ()) -> pa.Tab
     if _checksum(content) != part.checksum:
         return None
     try:
-        file = pq.ParquetFile(pa.BufferReader(content))
+        file = open_parquet(content)
         return file.read([name for name in file.schema_arrow.names if name not in without] if without else None)
     except (pa.ArrowException, OSError):
         return None
+
+
+def open_parquet(content: bytes) -> pq.ParquetFile:
+    """Reads from a copy that Arrow owns.
+
+    Arrow's threads may let go of their source after a read has returned. Letting go of a Python object takes the
+    interpreter's lock, and a thread that asks for it while Python exits aborts the process.
+    """
+    copy = pa.allocate_buffer(len(content))
+    pa.FixedSizeBufferWriter(copy).write(content)
+    return pq.ParquetFile(pa.BufferReader(copy))
 
 
 def write_part(files: Files, table: str, first: int, last: int, generation: int, data: pa.Table) -> Part:

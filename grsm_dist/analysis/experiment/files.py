@@ -68,7 +68,7 @@ def read_grids(path: Path, names: Collection[str]) -> list[Grid]:
         return [_parquet_grid(path)]
     data = read_at_most(path, MAX_FILE_BYTES, "Keep only the columns and runs to analyse")
     if data.startswith(b"PAR1") and b"\0" in data:
-        return [_parquet_grid(io.BytesIO(data))]
+        return [_parquet_grid(data)]
     if data.startswith(b"PK\x03\x04"):
         return _excel_grids(data)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -131,9 +131,11 @@ def _cell(value: Any) -> Cell:
     return "" if value is None else tidy(str(value))
 
 
-def _parquet_grid(source: Path | io.BytesIO) -> Grid:
+def _parquet_grid(source: Path | bytes) -> Grid:
     import pyarrow as pa
     import pyarrow.parquet as pq
+
+    from grsm_dist.store.parts import open_parquet
 
     def values(column: Any) -> Any:
         # By way of text, 0.1 in single precision stays 0.1.
@@ -142,7 +144,7 @@ def _parquet_grid(source: Path | io.BytesIO) -> Grid:
         return column.to_pylist()
 
     try:
-        table = pq.read_table(source) if isinstance(source, Path) else pq.ParquetFile(source).read(use_threads=False)
+        table = pq.read_table(source) if isinstance(source, Path) else open_parquet(source).read()
         columns = [values(column) for column in table.columns]
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
         raise InputError(f"cannot be read as Parquet: {tidy(str(error))}") from None

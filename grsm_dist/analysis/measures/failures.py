@@ -26,7 +26,8 @@ def commonest_failures(study: Snapshot, most: int) -> list[Failure]:
     failed = failed_attempts(study).sort_by([(name, "ascending") for name in ("macroreplicate", "run", "attempt")])
     wording = pc.replace_substring_regex(failed["error"].fill_null(""), r"-?[0-9][0-9.e+-]*", "")
     kinds = pa.table({"status": failed["status"], "wording": wording, "row": np.arange(len(failed))})
-    groups = kinds.group_by(["status", "wording"]).aggregate([("row", "count"), ("row", "min")])
+    # NumPy owns a column, which must not be left to Arrow's threads: see `open_parquet`.
+    groups = kinds.group_by(["status", "wording"], use_threads=False).aggregate([("row", "count"), ("row", "min")])
     groups = groups.sort_by([("row_count", "descending"), ("row_min", "ascending")]).slice(0, most)
     examples = to_rows("runs", failed.take(groups["row_min"]))
     return [Failure(*pair) for pair in zip(groups["row_count"].to_pylist(), examples, strict=True)]
