@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import grsm_dist
 from benchmarks.methods import solvers
@@ -23,6 +22,7 @@ from benchmarks.methods.awkward import AWKWARD
 from benchmarks.methods.cases import PUBLISHED, Case
 from benchmarks.methods.library import library_cases, solve_with
 from benchmarks.methods.unseen import UNSEEN
+from grsm_dist.driver.threads import one_blas_thread
 
 Results = dict[tuple[str, str], dict[int, dict[str, Any]]]
 
@@ -120,5 +120,5 @@ def _cell(case: Case, results: list[dict[str, Any]]) -> str:
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
+    with one_blas_thread():
         main()

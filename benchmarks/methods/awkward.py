@@ -89,10 +89,12 @@ def _scales(x: Array) -> list[float]:
     return [_bowl(x / [1e3, 1.0, 1e-2])]
 
 
+_SAFE = math.sqrt(2 * math.log(1000 / math.sqrt(2 * math.pi)))
+"""The x at which x + 1000 P(Z > x) is least."""
 _HS29 = published("hs29", 150, peers=())
 _FROM_OUTSIDE = {name: {"start": 6.0, "low": 0.0, "high": 6.0} for name in _HS29.inputs}
 
-AWKWARD = {
+_ROWS = {
     "hs29-large-units": rescaled(_HS29, [1e6, 1e6, 1e-6], 1e6),
     "hs29-small-units": rescaled(_HS29, [1e-6, 1e-6, 1e6], 1e-6),
     "hs29-infeasible-corner": replace(published("hs29", 150), inputs=_FROM_OUTSIDE),
@@ -121,12 +123,38 @@ AWKWARD = {
         300,
         peers=(),
     ),
-    "no-bounds-or-scales": made(_scales, 0.1, [0, 0, 0], None, 300, peers=("COBYQA", "CMA-ES")),
+    "no-bounds-or-scales": made(_scales, 0.1, [0, 0, 0], None, 300),
     "orders-of-magnitude": made(
         lambda x: [math.exp(10 * _bowl(x))], lambda x, y, rng: y * rng.normal(1, 0.01), [-1, 4], (-5, 5), 200, 1
     ),
     "skewed-constraint": made(
         _disc, lambda x, y, rng: y + 0.1 * (math.exp(0.5) - rng.lognormal(size=2)) * [1, -1], [0, 0], (-3, 3), 200, -2
+    ),
+    "skewed-objective": made(
+        lambda x: [1 + _bowl(x)], lambda x, y, rng: y * rng.lognormal(-0.5, 1), [-1, 4], (-5, 5), 400, 1
+    ),
+    "rare-outliers": made(
+        lambda x: [_bowl(x)],
+        lambda x, y, rng: y + rng.standard_normal() * (1000 if rng.random() < 0.03 else 0.05),
+        [-1, 4],
+        (-5, 5),
+        150,
+    ),
+    "rare-cost": made(
+        lambda x: [x[0] + (x[1] - 1) ** 2 + 1000 * ndtr(-x[0])],
+        lambda x, y, rng: [x[0] + (x[1] - 1) ** 2 + rng.normal(0, 0.1) + 1000 * (rng.standard_normal() > x[0])],
+        [7, 3],
+        (-2, 10),
+        300,
+        _SAFE + 1000 * float(ndtr(-_SAFE)),
+    ),
+    "reciprocals": made(
+        lambda x: [[100, 1000] @ (1 / x) + x @ [1, 0.1]],
+        lambda x, y, rng: y * rng.normal(1, 0.02),
+        [500, 500],
+        (0.01, 5000),
+        200,
+        40,
     ),
     "kinks": made(lambda x: [np.abs(x - 1) @ [1, 2, 4]], 0.1, [-3] * 3, (-5, 5), 300),
     "turned-valley": made(_turned, 0.3, [-2] * 6, (-5, 5), 600),
@@ -134,3 +162,8 @@ AWKWARD = {
         lambda x: [_bowl(x) + 0.1 * (np.diff(x) ** 2).sum()], 0.3, [0] * 30, (-5, 5), 3000, searches=10
     ),
 }
+AWKWARD = {
+    name: replace(case, searches=min(case.searches, 30), peers=case.peers and ("COBYQA", "CMA-ES"))
+    for name, case in _ROWS.items()
+}
+"""TPE is left out, since it would take longer than all the rest."""

@@ -58,6 +58,23 @@ def mean_of_runs(simulate: Callable[[dict[str, float], int], Outputs], runs: int
     return truth
 
 
+def anchored(
+    simulate: Callable[[dict[str, float], int], Outputs], runs: int, anchor: dict[str, float], anchor_runs: int
+) -> Callable[..., Outputs]:
+    """As `mean_of_runs`, less those seeds' error at `anchor`, which many more runs measure (a control variate).
+
+    Left in, that error would move every point across a constraint's boundary alike.
+    """
+    few, many = mean_of_runs(simulate, runs), mean_of_runs(simulate, anchor_runs)
+    at_anchor = functools.cache(lambda: (few(anchor), many(anchor)))
+
+    def truth(x: dict[str, float]) -> Outputs:
+        rough, fine = at_anchor()
+        return {name: value - rough[name] + fine[name] for name, value in few(x).items()}
+
+    return truth
+
+
 def published(name: str, budget: int, noise: float = 1.0, common: bool = False, **more: Any) -> Case:
     entry = CATALOGUE[name]
     simulate = functools.partial(entry.simulate, noise=noise, common=common)
@@ -79,7 +96,7 @@ PUBLISHED = {
     "wood": published("wood", 400, target=4.5),
     "inventory": Case(
         inventory.simulate,
-        mean_of_runs(inventory.simulate, 1000),
+        anchored(inventory.simulate, 300, {"s": 1043, "Q": 60}, 40_000),
         {"s": {"start": 1400, "low": 0, "high": 3000, "step": 100}, "Q": {"start": 600, "low": 0, "high": 2000}},
         budget=200,
         best=634,

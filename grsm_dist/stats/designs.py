@@ -63,19 +63,31 @@ def _bch_columns() -> list[int]:
     return [powers[i] << 5 | powers[3 * i % 31] for i in range(31)]
 
 
+def plackett_burman_runs(inputs: int) -> int:
+    """The next multiple of four above `inputs`, or for one input or very many the next power of two.
+
+    Checking a study needs the size alone, and building the design can import pydoe.
+    """
+    return 4 * (inputs // 4 + 1) if 1 < inputs < 48 else 1 << inputs.bit_length()
+
+
 @functools.cache
 def plackett_burman(inputs: int) -> Array:
-    """An orthogonal two-level design whose runs are the next multiple of four above `inputs`; two for one."""
-    runs = 4 * (inputs // 4 + 1)
-    if runs & (runs - 1) and inputs < 48:
+    """An orthogonal two-level design that estimates every slope."""
+    runs = plackett_burman_runs(inputs)
+    if runs & (runs - 1):
         # Importing pydoe takes a second, so only the sizes that are no power of two pay for it.
         from pydoe import pbdesign
 
         return _read_only(np.asarray(pbdesign(inputs), dtype=float))
     sylvester = np.ones((1, 1))
-    while len(sylvester) <= inputs:
+    while len(sylvester) < runs:
         sylvester = np.block([[sylvester, sylvester], [sylvester, -sylvester]])
     return _read_only(-sylvester[:, 1 : inputs + 1])
+
+
+def resolution_three_runs(inputs: int) -> int:
+    return max(plackett_burman_runs(inputs), inputs + 2)
 
 
 @functools.cache
@@ -85,7 +97,7 @@ def resolution_three(inputs: int) -> Array:
     A saturated design (3 inputs in 4 runs, 7 in 8) gets its centre as one more run.
     """
     design = plackett_burman(inputs)
-    return _read_only(np.vstack([design, np.zeros(inputs)])) if len(design) == inputs + 1 else design
+    return _read_only(np.vstack([design, np.zeros((resolution_three_runs(inputs) - len(design), inputs))]))
 
 
 @functools.cache

@@ -19,6 +19,11 @@ class Layout:
     blocks: NDArray[np.intp]
     """Numbered from 0, without gaps."""
 
+    @classmethod
+    def of(cls, points: Array, counts: Array, labels: NDArray[np.intp]) -> "Layout":
+        """A new block begins wherever the label changes."""
+        return cls(points, counts, np.cumsum(np.diff(labels, prepend=labels[0]) != 0))
+
     @functools.cached_property
     def terms(self) -> Terms:
         return terms_for(self.points.shape[1])
@@ -30,6 +35,15 @@ class Layout:
     @functools.cached_property
     def starts(self) -> NDArray[np.intp]:
         return np.flatnonzero(np.diff(self.blocks, prepend=-1))
+
+    @functools.cached_property
+    def nearest(self) -> NDArray[np.intp]:
+        """The rows in and about the region, or the nearest few if those are fewer."""
+        distance = (self.points**2).mean(axis=1)
+        return np.argsort(distance, kind="stable")[: max(int((distance < 1.5).sum()), self.points.shape[1] + 3)]
+
+    def without(self, rows: NDArray[np.bool_]) -> "Layout":
+        return Layout.of(self.points[~rows], self.counts[~rows], self.blocks[~rows])
 
 
 @dataclass(frozen=True)
@@ -45,6 +59,8 @@ class Solution:
     freedoms: Array
     white_matrix: Array
     white_values: Array
+    evidence: float
+    """The log density of the values, with the coefficients and the blocks' effects integrated out."""
 
 
 def solve(layout: Layout, values: Array, variances: Array, seed: float, priors: Array) -> Solution:
@@ -82,7 +98,9 @@ def solve(layout: Layout, values: Array, variances: Array, seed: float, priors: 
     term_freedoms = 1 - np.einsum("ij,ij->j", root, root) / priors
     squares = np.concatenate([errors**2 * weights, effects**2 / seeds, (coefficients**2 / priors)[1:]])
     freedoms = np.clip(np.concatenate([row_freedoms, block_freedoms, term_freedoms[1:]]), 1e-12, 1)
-    return Solution(coefficients, root, errors, squares, freedoms, white_matrix, white_values)
+    sizes = np.log(variances).sum() - np.log(kept).sum() + np.log(priors).sum() - 2 * np.log(root.diagonal()).sum()
+    evidence = -(sizes + squares.sum() + coefficients[0] ** 2 / priors[0] + len(values) * np.log(2 * np.pi)) / 2
+    return Solution(coefficients, root, errors, squares, freedoms, white_matrix, white_values, float(evidence))
 
 
 def scoring_step(

@@ -26,6 +26,8 @@ _SAY = 16.0
 """The squared distance at which a row has half a say in the lengths."""
 _DWARFING = 100.0
 """The departure, in the output's spread near the centre, at which a far row is doubted by one such spread."""
+_FRESH_ROUNDS = 32
+"""Scoring steps for a fit that has no parameters to start from."""
 _FLAT = 1e8
 """The prior variance of the constant."""
 _LEAST_REMAINDER = 0.01
@@ -34,7 +36,7 @@ _LEAST_REMAINDER = 0.01
 
 @dataclass(frozen=True)
 class Surface:
-    """One output's fit. All but `origin` and `parameters` is of (output - origin) / unit."""
+    """One output's fit. All but `origin`, `parameters` and `evidence` is of (output - origin) / unit."""
 
     origin: float
     unit: float
@@ -51,6 +53,8 @@ class Surface:
     """The squared distance of a point is `point**2 @ metric`."""
     parameters: Array
     """For the next fit to start from; in the output's own units."""
+    evidence: float
+    """The log of the values' density, in their own units, times the prior of the parameters."""
 
     @property
     def roughness(self) -> float:
@@ -88,6 +92,7 @@ def fit_surface(
     shift[_POWER] = shift[-inputs:] = 0
     # Rounding error in the outputs is noise too.
     lowest, highest = _limits(inputs, max(least_noise, 1e-15 * abs(origin)) / unit, min(most_noise, 1e13 * unit) / unit)
+    rounds = _FRESH_ROUNDS if parameters is None else rounds
     theta = np.clip(mean if parameters is None else parameters - shift, lowest, highest)
 
     # The derivatives, by each parameter, of the log variances of the rows, the blocks and the terms.
@@ -133,9 +138,10 @@ def fit_surface(
         # A long lower tail makes a lower limit too high. This is the Cornish-Fisher term for a limit at 95%.
         excess *= (1 + 0.65 * max(-skewness, 0.0)) ** 2
     covariance = excess * solution.root.T @ solution.root
+    evidence = solution.evidence - rows * np.log(unit) - (theta - mean) @ precision @ (theta - mean) / 2
     return Surface(
         origin, unit, solution.coefficients, covariance, freedom,
-        seed, noise, drift, remainder, power, metric, theta + shift,
+        seed, noise, drift, remainder, power, metric, theta + shift, float(evidence),
     )  # fmt: skip
 
 
@@ -148,9 +154,7 @@ def in_new_region(surface: Surface, growth: Array) -> Array:
 
 def _origin_and_unit(layout: Layout, values: Array, least: float) -> tuple[float, float]:
     """A typical value near the centre, and a typical departure from it."""
-    distance = (layout.points**2).mean(axis=1)
-    order = np.argsort(distance, kind="stable")
-    near = values[order[: max(int((distance < 1.5).sum()), layout.points.shape[1] + 3)]]
+    near = values[layout.nearest]
     origin = float(np.sort(near)[len(near) // 2])
     departures = np.sort(np.abs(near - origin))
     choices = (departures[3 * len(near) // 4], departures[-1], np.abs(values - origin).max(), abs(origin), 1.0)

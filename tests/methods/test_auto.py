@@ -132,6 +132,44 @@ def test_noise_without_a_variance_does_not_throw_it():
     assert bowl(named(search(simulate, budget=150)[0])) < 0.05
 
 
+@pytest.mark.parametrize("number", range(3))
+def test_rare_huge_outliers_do_not_throw_it(number):
+    def simulate(x, seed):
+        which, size = normals(2, seed, list(x.values()), False)
+        return {"f": bowl(x) + size * (1000 if abs(which) > 2.2 else 0.05)}
+
+    assert bowl(named(search(simulate, budget=150, number=number)[0])) < 0.05
+
+
+def test_a_start_that_was_lucky_at_first_is_still_left():
+    seen = set()
+
+    def simulate(x, seed):
+        seen.add((*x.values(), seed))
+        return {"f": (bowl(x) if len(seen) > 6 else 0) + noise(x, seed)}
+
+    assert bowl(named(search(simulate, budget=300)[0])) < 0.5
+
+
+@pytest.mark.parametrize("number", range(3))
+def test_an_optimum_close_to_a_pole_at_the_bound_is_found(number):
+    """The economic order quantity: the least of k / q + h q is at the root of k / h."""
+
+    def simulate(x, seed):
+        return {"f": (100 / x["a"] + x["a"] + 1000 / x["b"] + 0.1 * x["b"]) * (1 + 0.02 * noise(x, seed))}
+
+    inputs = {name: {"start": 500, "low": 0.01, "high": 5000} for name in "ab"}
+    last, ledger = search(simulate, inputs, 200, number=number)
+    assert last.x == pytest.approx([10, 100], rel=0.2)
+    assert json.loads(last.details)["half_widths"][0] < 100
+    assert all(0.01 <= value <= 5000 for run in runs_of(ledger) for value in run.x)
+
+
+def test_an_optimum_on_a_bound_just_above_zero_is_reached_exactly():
+    last, _ = search(lambda x, seed: {"f": x["a"]}, {"a": {"start": 5, "low": 0.001, "high": 10}}, 200)
+    assert last.x == (0.001,)
+
+
 def test_a_constraint_on_a_count_that_stays_zero_is_no_obstacle():
     last, _ = search(lambda x, seed: {**noisy_bowl(x, seed), "faults": 0}, constraints=["faults <= 0"])
     assert last.stop == "budget"
@@ -196,8 +234,19 @@ def test_outputs_that_never_change_give_the_start_and_a_reason(value):
 
 @pytest.mark.parametrize("scale", [1e-250, 1, 1e200])
 def test_outputs_that_span_many_orders_of_magnitude_are_followed_down(scale):
-    last, _ = search(lambda x, seed: {"f": scale * math.exp(5 * bowl(x) + 0.01 * noise(x, seed))}, budget=200)
+    last, _ = search(lambda x, seed: {"f": scale * math.exp(10 * bowl(x) + 0.01 * noise(x, seed))}, budget=200)
     assert last.x == pytest.approx([1, 1], abs=0.1)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_objective_that_is_fitted_by_its_logarithm_is_estimated_in_its_own_units(sign):
+    def exact(x):
+        return sign * math.exp(sign * 8 * x["a"])
+
+    _, ledger = search(lambda x, seed: {"f": exact(x)}, {"a": {"start": 3, "low": -5, "high": 5}}, 20)
+    logged = [row for row in ledger.iterations.values() if json.loads(row.state)["logged"]]
+    assert logged
+    assert logged[-1].y["f"] == pytest.approx(exact({"a": logged[-1].x[0]}), rel=0.05)
 
 
 def test_an_objective_without_a_least_value_does_no_harm():

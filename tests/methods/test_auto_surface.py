@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
+from scipy.stats import multivariate_normal
 
 from grsm_dist.stats.local_regression import Layout, solve
 from grsm_dist.stats.local_surface import fit_surface
@@ -35,6 +36,7 @@ def test_the_solution_is_that_of_generalised_least_squares():
     precision = np.linalg.inv(errors + matrix * priors @ matrix.T)
     assert solution.freedoms[:20] == pytest.approx(variances * precision.diagonal(), abs=1e-8)
     assert solution.squares[:20] == pytest.approx(variances * (precision @ values) ** 2, abs=1e-8)
+    assert solution.evidence == pytest.approx(multivariate_normal(cov=np.linalg.inv(precision)).logpdf(values))
 
 
 @pytest.mark.parametrize(("seed", "noise"), [(3.0, 0.1), (0.0, 1.0)])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grsm_dist.methods.auto.model import Model
+from grsm_dist.methods.auto.model import Model, refitted
 from grsm_dist.methods.auto.rows import Rows
 from grsm_dist.methods.base import State
 from grsm_dist.stats.arrays import Array
@@ -52,20 +52,24 @@ def is_worse(model: Model, rows: Rows, new: Estimate, old: Estimate, prices: Arr
     return bool(changes[0] - changes[1:] @ prices[1:] > errors * model.units @ prices)
 
 
-def surely_beats(model: Model, new: Estimate, start: Estimate) -> bool:
-    return _gain(model, new, start) > _SURE + 1
+def or_start(model: Model, rows: Rows, here: Estimate, best: Estimate, confidence: float) -> tuple[Estimate, bool]:
+    """The start, unless `best` is likely to be better, or is feasible where the start may not be.
 
+    Also tells whether the start is still worth asking about: not once the centre, `here`, is surely better.
+    """
+    from scipy.special import ndtri, stdtr
 
-def or_start(model: Model, best: Estimate, start: Estimate, confidence: float) -> Estimate:
-    """The start, unless `best` is likely to be better, or is feasible where the start may not be."""
-    now = estimate(model, np.array(start.point))
-    known = now if now.errors[0] < start.errors[0] else start
-    safe = known.chance >= min(confidence, best.chance) and min(known.means[1:], default=0) >= 0
-    return known if safe and _gain(model, best, start) < _LIKELY else best
+    point = model.axes.problem.start
+    # The centre's surfaces may have lost sight of the start, so it gets surfaces of its own.
+    own = model if (model.centre == point).all() else refitted(model, rows, point)
+    start = estimate(own, point)
 
+    def gain(new: Estimate) -> float:
+        apart = (start.means[0] - new.means[0]) / max(float(np.hypot(start.errors[0], new.errors[0])), 1e-300)
+        as_normal = -float(ndtri(stdtr(own.surfaces[0].freedom, -apart)))
+        return max(as_normal, model.gain(model.coded(point), model.coded(np.array(new.point))))
 
-def _gain(model: Model, new: Estimate, start: Estimate) -> float:
-    """In standard errors: by the model's contrast, or from the first estimate if the start is now out of its sight."""
-    apart = (start.means[0] - new.means[0]) / max(float(np.hypot(start.errors[0], new.errors[0])), 1e-300)
-    # The first estimate has few runs behind it, so its standard error is itself uncertain.
-    return max(apart / 2, model.gain(model.coded(np.array(start.point)), model.coded(np.array(new.point))))
+    if gain(here) > _SURE + 1:
+        return best, False
+    safe = start.chance >= min(confidence, best.chance) and min(start.means[1:], default=0) >= 0
+    return start if safe and gain(best) < _LIKELY else best, True

@@ -49,6 +49,6 @@ def _unsafe(model: Model, points: Array) -> NDArray[np.bool_]:
     if len(model.surfaces) > 1:
         slacks = model.terms.values(points) @ model.coefficients[1:].T
         deviations = np.sqrt([surface.noise + surface.seed for surface in model.surfaces[1:]])
-        first_step = np.linalg.norm(model.slopes[1:] * np.minimum(model.problem.step / model.width, 1), axis=1)
+        first_step = np.linalg.norm(model.slopes[1:] * np.minimum(model.axes.step / model.width, 1), axis=1)
         unsafe |= (slacks < np.minimum(model.coefficients[1:, 0], 0) - 4 * deviations - first_step / 2).any(axis=1)
     return unsafe

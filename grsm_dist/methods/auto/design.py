@@ -13,7 +13,7 @@ from grsm_dist.methods.auto.model import Model
 from grsm_dist.methods.auto.rows import Design
 from grsm_dist.methods.base import Problem
 from grsm_dist.stats.arrays import Array
-from grsm_dist.stats.designs import centre_inside, plackett_burman
+from grsm_dist.stats.designs import centre_inside, plackett_burman, plackett_burman_runs
 
 _MOST_OUTPUTS = 6
 """Only the outputs with the highest prices have a say in the design."""
@@ -23,7 +23,7 @@ _CHANCE = 0.15
 
 def least_runs(inputs: int) -> int:
     """The size of the first design."""
-    return len(plackett_burman(inputs)) + 2
+    return plackett_burman_runs(inputs) + 2
 
 
 def first_design(problem: Problem, width: Array, runs: int, rng: np.random.Generator) -> Design:
@@ -48,7 +48,7 @@ def next_design(
     repeats = -(-runs // _most_points(inputs))
     count = runs // repeats
     outputs = [int(output) for output in np.argsort(-prices, kind="stable")[:_MOST_OUTPUTS] if prices[output] > 0]
-    axes, contrasts = _slope_contrasts(model, prices, stride)
+    directions, contrasts = _slope_contrasts(model, prices, stride)
     targets, slope_loss, level_loss = [], 0.0, 0.0
     for output in outputs:
         covariance, level = model.covariances[output], np.zeros(contrasts.shape[1])
@@ -66,11 +66,12 @@ def next_design(
     others = count - twin
     blocks = np.concatenate([[-1][:twin], np.arange(others) * max(1, round(others / block_size)) // others]) + twin
     blocks = blocks.astype(np.intp)
-    candidates = draw_candidates(model, axes, count, rng)
+    candidates = draw_candidates(model, directions, count, rng)
     fixed = [TWIN, CENTRE] if twin else [CENTRE]
-    points = model.natural(
-        candidates[_pick(model, outputs, np.array(targets), candidates, blocks, fixed, repeats, rng)]
-    )
+    # A level that rests on runs at the centre needs no model, and so no check of one.
+    chance = _CHANCE * slope_loss / (slope_loss + level_loss + 1e-300)
+    picks = _pick(model, outputs, np.array(targets), candidates, blocks, fixed, repeats, chance, rng)
+    points = model.natural(candidates[picks])
     points[int(twin)] = model.centre
     with_centre = np.flatnonzero(blocks == twin)
     if rival is not None and len(with_centre) > 1:
@@ -94,7 +95,7 @@ def _slope_contrasts(model: Model, prices: Array, stride: float) -> tuple[Array,
     pressed = np.where(model.box[0] > -0.02, 1, np.where(model.box[1] < 0.02, -1, 0)) * lagrangian[linear]
     stiffness = normals.T @ (normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-150))
     stiffness += np.diag(np.maximum(pressed, 0))
-    curvatures, axes = np.linalg.eigh(model.terms.hessian(lagrangian) + 10 * stiffness)
+    curvatures, axes = np.linalg.eigh(model.terms.hessian(lagrangian) + 40 * stiffness)
     doubts = np.sqrt(np.abs(((covariance @ axes) * axes).sum(axis=0))) + 1e-150
     pulls = np.abs(lagrangian[linear] @ axes) + doubts
     curvatures = np.maximum(np.abs(curvatures), pulls)
@@ -113,6 +114,7 @@ def _pick(
     blocks: NDArray[np.intp],
     fixed: list[int],
     repeats: int,
+    chance: float,
     rng: np.random.Generator,
 ) -> list[int]:
     """After the `fixed` ones, each pick lowers the targets' total variance most, given those before it."""
@@ -134,7 +136,7 @@ def _pick(
             joint[:, -1], joint[:, :, -1], first = 0, 0, place
             joint[:, -1, -1] = seeds
         variances = np.maximum(own + 2 * joint[:, -1, :-1] + joint[:, -1, -1:], 0) + errors
-        if rng.random() < _CHANCE:
+        if rng.random() < chance:
             scores = rng.random(count) + near * (rng.random() < 0.5)
         else:
             links = joint[:, count:-1, :-1] + joint[:, count:-1, -1:]

@@ -30,8 +30,8 @@ _BEND = 0.1
 """Scales the squares down, so that the ridge prefers a straight fence."""
 
 
-def fit_fence(coded: Array, successes: Array, failures: Array) -> Fence | None:
-    """A logistic regression on the rows near the centre; None unless it shows that place matters."""
+def fit_fence(coded: Array, successes: Array, failures: Array, level: float = 0.01) -> Fence | None:
+    """A logistic regression on the rows near the centre; None unless it shows at this level that place matters."""
     if not failures.any():
         return None
     from scipy.special import chdtri, expit
@@ -63,7 +63,7 @@ def fit_fence(coded: Array, successes: Array, failures: Array) -> Fence | None:
         if gain < 1e-3:
             break
     # Failures that a surface separates from the successes count even when they are too few for the test.
-    if 2 * (by_chance - least) < chdtri(2 * inputs, 0.01) and least > 0.35 * by_chance:
+    if 2 * (by_chance - least) < chdtri(2 * inputs, level) and least > 0.35 * by_chance:
         return None
     coefficients[0] -= max(_LOG_ODDS, float(np.quantile(terms @ coefficients, 0.25)))
     return Fence(coefficients)

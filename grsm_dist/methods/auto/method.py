@@ -6,9 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from grsm_dist.errors import InputError
-from grsm_dist.methods.auto.answer import Estimate, estimate, is_worse, or_start, surely_beats
+from grsm_dist.methods.auto.answer import Estimate, estimate, is_worse, or_start
+from grsm_dist.methods.auto.axes import Axes
 from grsm_dist.methods.auto.design import first_design, least_runs, next_design
-from grsm_dist.methods.auto.model import Model, fit_model
+from grsm_dist.methods.auto.model import Model, fit_model, refitted
 from grsm_dist.methods.auto.optimum import Optimum, best_point
 from grsm_dist.methods.auto.region import next_width, widened
 from grsm_dist.methods.auto.rows import Rows, gather, lay_out
@@ -21,8 +22,6 @@ _GROWTH = 0.1
 """An iteration adds this share to the runs, so that all fits together cost a fixed multiple of the last."""
 _REACH = 3.0
 """The longest move, in half-widths of the region."""
-_ROUNDS = 8
-"""Scoring steps for a fit that starts from the last one's variances."""
 _PATIENCE = 4
 """Iterations in a row that can lead nowhere, after which the search stops."""
 
@@ -36,10 +35,12 @@ class AutoState(State):
     """The length of the last move, in half-widths."""
     variances: tuple[tuple[float, ...], ...] = ()
     """For each output, the parameters of its last surface. Empty until some run has succeeded."""
+    logged: bool = False
+    """Whether the objective's last surface was of its logarithm."""
     prices: tuple[float, ...] = ()
     """1, then the Lagrange multipliers."""
-    start: Estimate | None = None
-    """The start, as first estimated, for as long as it might be the best point."""
+    start_contends: bool = True
+    """Whether the start can be run, and might be the best point."""
     previous: Estimate | None = None
     """The last centre, to go back to if this one proves worse."""
     idle: int = 0
@@ -64,11 +65,12 @@ class Auto(Table):
 
     def iterate(self, state: AutoState, search: Search) -> Iteration[AutoState]:
         """Runs a design around the centre, refits every surface, and moves the centre to their optimum."""
-        yield from self._experiment(state, search)
+        axes = Axes.at(search.problem, np.array(state.centre))
+        yield from self._experiment(state, axes, search)
         rows = gather(search.history)
         if not rows.counts.any():
-            return _nothing_ran(state, search)
-        model, here, back = _fit_or_go_back(state, search.problem, rows)
+            return _nothing_ran(state, axes, search)
+        model, here, back = _fit_or_go_back(state, axes, rows)
         reach = min(_REACH, 2 * state.reach)
         if back:
             reach = min(max(float(np.abs(model.coded(np.array(state.centre))).max()) / 2, 0.05), _REACH)
@@ -77,42 +79,42 @@ class Auto(Table):
         aim = best_point(model, reach, 1 - self.confidence, np.sqrt(search.spent / search.budget))
         blind = bool(rows.constant.all() or (rows.constant[1:] & (np.array(here.means[1:]) < 0)).any())
         if blind:
-            aim, width = Optimum(0 * aim.coded, aim.prices), widened(search.problem, model.width)
+            aim, width = Optimum(0 * aim.coded, aim.prices), widened(axes, model.width)
         else:
             width = next_width(model, aim.prices, aim.coded, back)
-        start = state.start if state.variances else here if here.point == state.centre else None
-        if start and surely_beats(model, here, start):
-            start = None
         best = self._answer(model, rows, here, aim, reach, search)
-        if start:
-            best = or_start(model, best, start, self.confidence)
+        contends = state.start_contends and bool(len(rows.at(search.problem.start)))
+        if contends:
+            best, contends = or_start(model, rows, here, best, self.confidence)
 
         growth, centre = width / model.width, model.natural(aim.coded)
         idle = search.spent >= search.budget / 4 if blind else _has_converged(model, aim)
         state = AutoState(
             centre=centre.tolist(),
-            width=width.tolist(),
+            width=axes.moved(centre, width).tolist(),
             reach=reach,
             stride=np.linalg.norm(aim.coded / growth),
             variances=[in_new_region(surface, growth).tolist() for surface in model.surfaces],
+            logged=bool(model.log_sign),
             prices=(aim.prices * model.units[0] / model.units).tolist(),
-            start=start,
+            start_contends=contends,
             previous=here,
             idle=state.idle + 1 if idle else 0,
         )
         return self._report(state, search, model, best, "widen" if blind else "back" if back else "move")
 
-    def _experiment(self, state: AutoState, search: Search) -> Asking[None]:
-        problem, runs, width = search.problem, self._runs(state, search), np.array(state.width)
+    def _experiment(self, state: AutoState, axes: Axes, search: Search) -> Asking[None]:
+        runs, width = self._runs(state, search), np.array(state.width)
         if not runs:
             return
         if state.variances:
-            model = fit_model(problem, gather(search.history), np.array(state.centre), width, state.variances, 0)
+            rows, centre = gather(search.history), np.array(state.centre)
+            model = fit_model(axes, rows, centre, width, state.variances, state.logged, rounds=0)
             prices = np.array(state.prices) * model.units / model.units[0]
             twin = search.iteration % 2 == 0 or runs > len(width) + 3
             design = next_design(model, prices, state.stride, runs, twin, _rival(state, model), search.rng)
         else:
-            design = first_design(problem, width, runs, search.rng)
+            design = first_design(search.problem, width, runs, search.rng)
         points, streams = lay_out(design, runs, search.spent)
         size = self.batch or runs
         for first in range(0, runs, size):
@@ -149,13 +151,14 @@ class Auto(Table):
             stop, reason = INFEASIBLE, f"No feasible point was found: the nearest {missed}."
         elif stop and best.chance < self.confidence - 1e-3:
             reason = f"The constraints hold with a probability of only {best.chance:.0%}: more runs would raise it."
-        elif stop and state.start and best.point == state.start.point and decision != "widen":
+        elif stop and best.point == tuple(search.problem.start) and decision != "widen":
             reason = "No point was shown to be better than the start."
+        widths = model.width * model.axes.stretch(model.centre)
         details = {
             "centre": model.centre,
-            "half_widths": model.width,
-            "slopes": model.slopes * model.units[:, None] / model.width,
-            "deviations": [np.sqrt(each.noise + each.seed) * each.unit for each in model.surfaces],
+            "half_widths": widths,
+            "slopes": model.slopes * model.units[:, None] / widths,
+            "deviations": np.sqrt([each.noise + each.seed for each in model.surfaces]) * model.units,
             "seed_shares": [each.seed / (each.noise + each.seed) for each in model.surfaces],
             "multipliers": state.prices[1:],
             "standard_errors": best.errors,
@@ -171,10 +174,10 @@ _REASONS = {
 }
 
 
-def _fit_or_go_back(state: AutoState, problem: Problem, rows: Rows) -> tuple[Model, Estimate, bool]:
+def _fit_or_go_back(state: AutoState, axes: Axes, rows: Rows) -> tuple[Model, Estimate, bool]:
     """The model and its estimate at the centre, or else at the point to go back to."""
     centre, width = np.array(state.centre), np.array(state.width)
-    model = fit_model(problem, rows, centre, width, state.variances, _ROUNDS if state.variances else 4 * _ROUNDS)
+    model = fit_model(axes, rows, centre, width, state.variances, state.logged)
     here = estimate(model, centre)
     # Runs that fail by chance are no reason to leave, but the first centre must be one that is known to run.
     unrunnable = not len(rows.at(centre))
@@ -187,7 +190,7 @@ def _fit_or_go_back(state: AutoState, problem: Problem, rows: Rows) -> tuple[Mod
         centre = np.array(state.previous.point)
     else:
         return model, here, False
-    model = fit_model(problem, rows, centre, width, [each.parameters.tolist() for each in model.surfaces], _ROUNDS)
+    model = refitted(model, rows, centre)
     return model, estimate(model, centre), True
 
 
@@ -206,7 +209,7 @@ def _rival(state: AutoState, model: Model) -> Array | None:
 
 def _has_converged(model: Model, aim: Optimum) -> bool:
     """Whether the move is negligible, and not for want of runs."""
-    step = model.problem.step
+    step = model.axes.step
     deviations = np.sqrt([surface.noise + surface.seed + surface.drift for surface in model.surfaces])
     exact = aim.prices @ deviations < 1e-5 or (model.width < 1e-6 * step).all()
     return bool(exact and (np.abs(aim.coded) * model.width < 1e-6 * step).all())
@@ -216,17 +219,17 @@ def _missed(model: Model, best: Estimate) -> str:
     """The constraints that are estimated to fail by more than rounding error."""
     return " and ".join(
         f"misses {constraint} by {-slack:.3g}"
-        for constraint, slack, unit in zip(model.problem.constraints, best.means[1:], model.units[1:], strict=True)
+        for constraint, slack, unit in zip(model.axes.problem.constraints, best.means[1:], model.units[1:], strict=True)
         if slack < -1e-6 * unit
     )
 
 
-def _nothing_ran(state: AutoState, search: Search) -> Step[AutoState]:
+def _nothing_ran(state: AutoState, axes: Axes, search: Search) -> Step[AutoState]:
     """Tries a wider design, in case the start lies where the simulator fails."""
     problem = search.problem
     if state.idle + 1 >= _PATIENCE or not search.remaining:
-        fresh = AutoState(centre=state.centre, width=problem.step.tolist())
+        fresh = AutoState(centre=state.centre, width=axes.step.tolist())
         return Step(fresh, problem.start, None, "stay", "Every run failed, at the start and around it.", stop=FAILED)
-    width: Array = widened(problem, np.array(state.width))
+    width = widened(axes, np.array(state.width))
     state = AutoState(centre=state.centre, width=width.tolist(), idle=state.idle + 1)
     return Step(state, problem.start, None, "widen", "Every run failed, so the next design is wider.")

@@ -7,6 +7,7 @@ import numpy as np
 
 from grsm_dist.methods.auto.model import Model
 from grsm_dist.stats.arrays import Array
+from grsm_dist.stats.intervals import student_quantile
 
 _CAUTION = 0.7
 """Standard errors added to the predicted change of the objective, which keeps a move to where the model is known."""
@@ -29,7 +30,6 @@ def best_point(model: Model, reach: float, risk: float, doubt: float, guess: Arr
     risk goes to the constraints where a margin costs most. If no point will do, this finds the one that comes nearest.
     """
     from scipy.optimize import minimize
-    from scipy.special import stdtrit
 
     program = _Program(model, risk, doubt)
     inputs, slacks = len(model.centre), len(model.surfaces) - 1
@@ -37,9 +37,9 @@ def best_point(model: Model, reach: float, risk: float, doubt: float, guess: Arr
     start = np.clip(0.0 if guess is None else guess, low, high)
     bounds = list(zip(low, high, strict=True))
     if slacks:
-        start = np.concatenate([start, -stdtrit(program.freedoms, risk / slacks), np.zeros(slacks)])
+        start = np.concatenate([start, -student_quantile(risk / slacks, program.freedoms), np.zeros(slacks)])
         start[-slacks:] = np.maximum(0, -program.values(start)[1 : slacks + 1])
-        least = -stdtrit(program.freedoms, risk)
+        least = -student_quantile(risk, program.freedoms)
         bounds += [(margin, margin + _WIDEST_MARGIN) for margin in least] + [(0, np.inf)] * slacks
     limits = {"type": "ineq", "fun": lambda at: program.values(at)[1:], "jac": lambda at: program.slopes(at)[1:]}
     with warnings.catch_warnings():

@@ -6,8 +6,8 @@ Outputs count as they do in the Lagrangian, so that a constraint that does not b
 import numpy as np
 from numpy.typing import NDArray
 
+from grsm_dist.methods.auto.axes import Axes
 from grsm_dist.methods.auto.model import Model
-from grsm_dist.methods.base import Problem
 from grsm_dist.stats.arrays import Array
 
 _GROWTHS = np.geomspace(0.3, 2.5, 24)
@@ -36,19 +36,15 @@ def next_width(model: Model, prices: Array, move: Array, went_back: bool) -> Arr
     growth = np.where(effects < _DROWNED * effects.max(), np.maximum(growth, min(_STEADY, ceiling)), growth)
     # What happens near a bound often happens on the scale of the distance to it.
     to_bound = np.minimum(move - model.box[0], model.box[1] - move)
-    growth = np.minimum(growth, np.maximum(0.75 * to_bound, model.problem.step / model.width))
+    growth = np.minimum(growth, np.where(model.is_near(to_bound), model.axes.step / model.width, 0.75 * to_bound))
     growth = np.where(_unseen(model, prices, effects), np.maximum(growth, ceiling), growth)
     growth = np.clip(growth, _GROWTHS[0], _RETREAT if went_back else _GROWTHS[-1])
-    narrowest = np.maximum(1e-9 * model.problem.step, 1e-13 * np.abs(model.centre))
-    return np.maximum(np.minimum(model.width * growth, _widest(model.problem)), narrowest)
+    narrowest = np.maximum(1e-9 * model.axes.step, 1e-13 * np.abs(model.centre) / model.axes.stretch(model.centre))
+    return np.maximum(np.minimum(model.width * growth, model.axes.widest), narrowest)
 
 
-def widened(problem: Problem, width: Array) -> Array:
-    return np.asarray(np.minimum(_GROWTHS[-1] * width, _widest(problem)))
-
-
-def _widest(problem: Problem) -> Array:
-    return np.minimum(problem.high / 2 - problem.low / 2, 1e12 * problem.step)
+def widened(axes: Axes, width: Array) -> Array:
+    return np.asarray(np.minimum(_GROWTHS[-1] * width, axes.widest))
 
 
 def _for_noise(model: Model, prices: Array) -> Array:

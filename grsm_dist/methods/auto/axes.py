@@ -1,0 +1,53 @@
+"""The scale on which each input is searched: its own, or its logarithm once it has fallen near to zero.
+
+A lower bound just above zero often keeps out a reciprocal, such as a cost per order, which no polynomial can follow.
+Offsets, steps and widths are on this scale. Points are always in the user's units.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grsm_dist.methods.base import Problem
+from grsm_dist.stats.arrays import Array
+
+_ROOM = 10.0
+"""The least ratio of an input's step to its lower bound, for a logarithm to be worth while."""
+_LOG_STEP, _WIDEST_LOG = 1.0, 2.0
+
+
+@dataclass(frozen=True)
+class Axes:
+    problem: Problem
+    logged: NDArray[np.bool_]
+    step: Array
+    widest: Array
+    """The most that a half-width can be."""
+
+    @classmethod
+    def at(cls, problem: Problem, centre: Array) -> "Axes":
+        has_room = (problem.low > 0) & (problem.low < problem.step / _ROOM) & (centre / 2 > problem.low)
+        logged = has_room & (centre < np.minimum(problem.step, problem.start / 2))
+        widest = np.minimum(problem.high / 2 - problem.low / 2, 1e12 * problem.step)
+        return cls(problem, logged, np.where(logged, _LOG_STEP, problem.step), np.where(logged, _WIDEST_LOG, widest))
+
+    def offsets(self, points: Array, centre: Array) -> Array:
+        offsets = points - centre
+        offsets[..., self.logged] = np.log(points[..., self.logged]) - np.log(centre[self.logged])
+        return offsets
+
+    def points(self, offsets: Array, centre: Array) -> Array:
+        """Kept inside the bounds. An offset of zero gives the centre exactly."""
+        points = centre + offsets
+        points[..., self.logged] = centre[self.logged] * np.exp(offsets[..., self.logged])
+        return np.clip(points, self.problem.low, self.problem.high)
+
+    def stretch(self, centre: Array) -> Array:
+        """The user's units in one of this scale, at the centre."""
+        return np.where(self.logged, centre, 1.0)
+
+    def moved(self, centre: Array, width: Array) -> Array:
+        """A half-width on this scale, as one on the scale of a new centre."""
+        new = Axes.at(self.problem, centre)
+        return np.minimum(width * (self.stretch(centre) / new.stretch(centre)), new.widest)

@@ -1,0 +1,62 @@
+"""Fits the objective. Only its ranking of points matters, so it can take liberties that a slack's level rules out."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grsm_dist.methods.auto.fence import fit_fence
+from grsm_dist.stats.arrays import Array
+from grsm_dist.stats.local_regression import Layout
+from grsm_dist.stats.local_surface import Surface, fit_surface
+
+_STRAY = 10.0
+"""A stray's departure from its neighbours' median, over the upper quartile of theirs."""
+_MOST_STRAYS = 0.2
+_SUSPICION = 0.3
+_SPAN_TO_BEGIN, _SPAN_TO_GO_ON = 1000.0, 10.0
+"""The ratio of the largest value near the centre to the least, at which logarithms are tried."""
+_MOST_LOG_NOISE = 0.3
+"""The mean of a logarithm falls short by half its variance, which must not vary enough to move the optimum."""
+
+
+def fit_objective(
+    layout: Layout, values: Array, parameters: Array | None, logged: bool, rounds: int, noise_limits: Array
+) -> tuple[Surface, int]:
+    """The surface, and 0 if it is of the values themselves. Else their sign s: it is of s log(s value).
+
+    The logarithm is taken where the likelihood prefers it (Box and Cox 1964). `parameters` are of it if `logged`.
+    """
+    least, most = noise_limits
+    if not least and (strays := _strays(layout, values)).any():
+        layout, values = layout.without(strays), values[~strays]
+    sign = int(np.sign(values[0])) if (np.sign(values) == np.sign(values[0])).all() else 0
+    logs = np.log(sign * values) if sign and not least else np.zeros(len(values))
+    if logged and not rounds and logs.any():
+        return fit_surface(layout, sign * logs, parameters, 0), sign
+    plain = fit_surface(layout, values, None if logged else parameters, rounds, least, most)
+    if not rounds or np.ptp(logs[layout.nearest]) < np.log(_SPAN_TO_GO_ON if logged else _SPAN_TO_BEGIN):
+        return plain, 0
+    curved = fit_surface(layout, sign * logs, parameters if logged else None, rounds)
+    steady = np.sqrt(curved.noise + curved.seed) * curved.unit < _MOST_LOG_NOISE
+    return (curved, sign) if steady and curved.evidence - logs.sum() > plain.evidence else (plain, 0)
+
+
+def _strays(layout: Layout, values: Array) -> NDArray[np.bool_]:
+    """Rare rows that dwarf their neighbours, unless place predicts them.
+
+    Those that strike anywhere add about the same to every mean, and would only drown the rest. Those that do not are
+    a wall or a risk, which the surface has to show.
+    """
+    from scipy.spatial import KDTree
+
+    none, count = np.zeros(len(values), bool), 2 * layout.points.shape[1] + 8
+    if len(values) <= count:
+        return none
+    around = values[KDTree(layout.points).query(layout.points, count)[1]] / 2
+    medians = np.median(around, axis=1)
+    departures, spreads = values / 2 - medians, np.quantile(np.abs(around - medians[:, None]), 0.75, axis=1)
+    strays = np.asarray((spreads > 0) & (np.abs(departures) / _STRAY > spreads))
+    # To overlook a risk costs far more than to heed a false one, so costly strays count on the least suspicion.
+    level = _SUSPICION if (departures[strays] > 0).all() else 0.01
+    if strays.mean() > _MOST_STRAYS or fit_fence(layout.points, 1.0 * ~strays, 1.0 * strays, level):
+        return none
+    return strays
