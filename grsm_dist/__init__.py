@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from grsm_dist.errors import GrsmError
 
 if TYPE_CHECKING:
-    from grsm_dist.api import Study, maximize, minimize, run
+    from grsm_dist.api import maximize, minimize, run
+    from grsm_dist.study import Study
 
 __all__ = ["GrsmError", "Study", "maximize", "minimize", "run"]
 

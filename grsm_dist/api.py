@@ -1,4 +1,4 @@
-"""The Python interface: `minimize`, `maximize`, `run` and `Study`."""
+"""The Python interface: `minimize`, `maximize` and `run`. Each returns a `Study`."""
 
 import os
 import signal
@@ -13,12 +13,11 @@ from grsm_dist.driver.signals import Stopped
 from grsm_dist.driver.sitting import conduct
 from grsm_dist.errors import InputError
 from grsm_dist.execution.places import Place
-from grsm_dist.spec.messages import nearest
-from grsm_dist.spec.model import SimulatorSettings, StudySettings
+from grsm_dist.spec.model import StudySettings
+from grsm_dist.spec.simulator import SimulatorSettings
+from grsm_dist.spec.suggestions import nearest
 from grsm_dist.store.files import files_at
 from grsm_dist.study import Study
-
-__all__ = ["Study", "maximize", "minimize", "run"]
 
 Folder = str | os.PathLike[str]
 

@@ -15,7 +15,8 @@ from grsm_dist import api
 from grsm_dist.cli.app import build
 from grsm_dist.methods import METHODS
 from grsm_dist.methods.kkt import Kkt
-from grsm_dist.spec.model import Input, Objective, SimulatorSettings, StudySettings
+from grsm_dist.spec.model import Input, Objective, StudySettings
+from grsm_dist.spec.simulator import SimulatorSettings
 from grsm_dist.store.rows import TABLES
 from tests.methods.stepping import plan_of, solve
 from tests.support.studies import ROOT, grsm_here, sets

@@ -14,8 +14,8 @@ from typing import Any
 
 from grsm_dist.errors import InputError
 from grsm_dist.execution.code import CLOSURE, Code, place_of
-from grsm_dist.spec.messages import nearest
-from grsm_dist.spec.model import SimulatorSettings
+from grsm_dist.spec.simulator import SimulatorSettings
+from grsm_dist.spec.suggestions import nearest
 
 MAX_BYTES = 512 * 2**20
 _RELATIVE = "Paths are relative to the study file"

@@ -7,6 +7,8 @@ import signal
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from grsm_dist.spec.constraints import MAX_OUTPUTS
+
 OK = "ok"
 EXCEPTION = "exception"
 BAD_OUTPUT = "bad_output"
@@ -17,7 +19,6 @@ TIMEOUT = "timeout"
 LOST = "lost"
 """The worker or node went away, or the run was killed from outside: not the simulator's own fault."""
 
-MAX_OUTPUTS = 1000
 MAX_EXTRA_BYTES = 2**20
 MAX_PRINTED_BYTES = 8192
 

@@ -15,7 +15,7 @@ from grsm_dist.execution.code import Code
 from grsm_dist.execution.node import Parcel
 from grsm_dist.execution.pool import News
 from grsm_dist.execution.shipping import ship, task_function
-from grsm_dist.spec.model import SimulatorSettings
+from grsm_dist.spec.simulator import SimulatorSettings
 
 _RECOUNT_SECONDS = 2.0
 _FATAL = (

@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 from pydantic import AfterValidator, Field
 
-from grsm_dist.spec.model import Table
+from grsm_dist.spec.values import Table
 from grsm_dist.store.job import Job
 
 _S3_PLACE = ("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3", "AWS_REGION", "AWS_DEFAULT_REGION")

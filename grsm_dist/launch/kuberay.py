@@ -14,7 +14,7 @@ from pydantic import AfterValidator, Field, model_validator
 from grsm_dist.errors import ClusterError, InputError
 from grsm_dist.launch.base import Handover, Line, Profile, Standing, Variables, last_words
 from grsm_dist.launch.tools import ask
-from grsm_dist.spec.model import Table, Whole
+from grsm_dist.spec.values import Table, Whole
 from grsm_dist.store.job import Job
 
 _IF_MISSING = "Install it, and give it access to the Kubernetes cluster"

@@ -8,8 +8,9 @@ from grsm_dist.launch.base import Profile
 from grsm_dist.launch.kuberay import KubeRay
 from grsm_dist.launch.ray_jobs import RayJobs
 from grsm_dist.launch.slurm import Slurm
-from grsm_dist.spec.messages import nearest, validate
+from grsm_dist.spec.messages import validate
 from grsm_dist.spec.reading import read_tables
+from grsm_dist.spec.suggestions import nearest
 
 KINDS: dict[str, type[Profile]] = {"ray": RayJobs, "slurm": Slurm, "kuberay": KubeRay}
 

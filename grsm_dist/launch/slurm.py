@@ -12,7 +12,7 @@ from pydantic import Field, field_validator, model_validator
 from grsm_dist.errors import ClusterError, InputError
 from grsm_dist.launch.base import Handover, Line, Profile, Standing, last_words
 from grsm_dist.launch.tools import ask
-from grsm_dist.spec.model import Texts, Whole
+from grsm_dist.spec.values import Texts, Whole
 from grsm_dist.store.job import Job
 
 _IF_MISSING = "Run this on a login node of the Slurm cluster, with Slurm's commands loaded"

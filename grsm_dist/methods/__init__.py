@@ -6,7 +6,8 @@ from typing import Any
 
 from grsm_dist.errors import InputError
 from grsm_dist.methods.base import Method
-from grsm_dist.spec.messages import nearest, validate
+from grsm_dist.spec.messages import validate
+from grsm_dist.spec.suggestions import nearest
 
 # Named, not imported, so that a study loads its own method alone.
 METHODS = {

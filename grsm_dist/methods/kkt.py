@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from grsm_dist.methods.base import Asking, Batch, Problem
-from grsm_dist.spec.model import Positive, Probability, Table, Whole
+from grsm_dist.spec.values import Positive, Probability, Table, Whole
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.binding import Slacks, binding_test
 from grsm_dist.stats.designs import area_inside, central_composite, place, plackett_burman

@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from grsm_dist.methods.base import Iteration, Problem, Search, State, Step
-from grsm_dist.spec.model import Table
+from grsm_dist.spec.values import Table
 
 
 class NoSearch(Table):

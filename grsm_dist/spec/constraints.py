@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from grsm_dist.errors import InputError
 
+MAX_OUTPUTS = 1000
+
 _TOKEN = re.compile(r"""(?:"[^"]*"|'[^']*'|[^<>≤≥"'])+|[<>]=?|[≤≥]""")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _NAME = re.compile(r"""(?P<bare>[^\W\d][\w.]*(?:[ -][\w.]+)*)|"(?P<double>[^"]+)"|'(?P<single>[^']+)'""")

@@ -9,8 +9,6 @@ from pydantic import BaseModel, ValidationError
 from grsm_dist.errors import InputError
 from grsm_dist.spec.suggestions import nearest
 
-__all__ = ["nearest", "validate"]
-
 Model = TypeVar("Model", bound=BaseModel)
 
 _PLAIN_WORDS = {

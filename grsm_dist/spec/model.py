@@ -9,27 +9,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from grsm_dist.errors import InputError
-from grsm_dist.spec.constraints import Constraint, parse_constraint
+from grsm_dist.spec.constraints import MAX_OUTPUTS, Constraint, parse_constraint
 from grsm_dist.spec.simulator import SimulatorSettings
-from grsm_dist.spec.values import Positive, Probability, Real, Table, Text, Texts, Whole
-
-__all__ = [
-    "Input",
-    "Objective",
-    "Positive",
-    "Probability",
-    "Real",
-    "SimulatorSettings",
-    "Spec",
-    "StudySettings",
-    "Table",
-    "Text",
-    "Texts",
-    "Whole",
-]
+from grsm_dist.spec.values import Positive, Real, Table, Text, Texts, Whole
 
 MAX_INPUTS = 200
-MAX_OUTPUTS = 1000
 MAX_RUNS = 100_000_000
 
 

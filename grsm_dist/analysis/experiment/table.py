@@ -19,7 +19,7 @@ from grsm_dist.analysis.experiment.cells import (
 )
 from grsm_dist.analysis.experiment.files import Grid, Row, read_grids
 from grsm_dist.errors import InputError
-from grsm_dist.spec.messages import nearest
+from grsm_dist.spec.suggestions import nearest
 
 _LARGEST = 1e60
 _UNIT = re.compile(r"[(\[].*[)\]]|%|°.?|[kmcnµμ]?(?:[gmlLsVAWNJM]|Pa|Hz|mol)(?:/\w+)?|min|sec|hr?|K|bar|psi|rpm|ppm")

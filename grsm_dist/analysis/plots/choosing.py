@@ -13,7 +13,7 @@ from grsm_dist.analysis.plots.progress import progress_plot
 from grsm_dist.analysis.plots.slots import slots_plot
 from grsm_dist.analysis.plots.spread import spread_plot
 from grsm_dist.errors import InputError
-from grsm_dist.spec.messages import nearest
+from grsm_dist.spec.suggestions import nearest
 from grsm_dist.store.columns import numbers
 from grsm_dist.store.reader import Snapshot
 

@@ -14,7 +14,7 @@ from grsm_dist.methods.auto.optimum import Optimum, best_point
 from grsm_dist.methods.auto.region import next_width, widened
 from grsm_dist.methods.auto.rows import Rows, gather, lay_out
 from grsm_dist.methods.base import BUDGET, FAILED, INFEASIBLE, Asking, Batch, Iteration, Problem, Search, State, Step
-from grsm_dist.spec.model import Real, Table, Whole
+from grsm_dist.spec.values import Real, Table, Whole
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.local_surface import in_new_region
 

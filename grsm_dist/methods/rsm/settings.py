@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool, ValidationInfo, field_validator
 
-from grsm_dist.spec.model import Probability, Real, Table, Whole
+from grsm_dist.spec.values import Probability, Real, Table, Whole
 
 
 class Settings(Table):
