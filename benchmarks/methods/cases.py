@@ -35,7 +35,7 @@ class Case:
     settings: Mapping[str, Any] = field(default_factory=dict)
 
     def slacks(self, outputs: Outputs) -> list[float]:
-        return [bound.sign * (outputs[bound.output] - bound.bound) for bound in self._bounds]
+        return [bound.slack(outputs[bound.output]) for bound in self._bounds]
 
     def judge(self, x: dict[str, float]) -> tuple[float, bool]:
         """The score, and whether the point is truly feasible."""

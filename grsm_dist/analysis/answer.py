@@ -72,8 +72,8 @@ def answer_of(study: Snapshot) -> Answer | None:
 
 
 def _standing(bound: Constraint, mean: float, interval: tuple[float, float] | None) -> Standing:
-    ends = [bound.sign * (end - bound.bound) >= 0 for end in interval or ()]
-    if bound.sign * (mean - bound.bound) >= 0:
+    ends = [bound.slack(end) >= 0 for end in interval or ()]
+    if bound.slack(mean) >= 0:
         return "holds" if ends and all(ends) else "likely"
     return "violated" if ends and not any(ends) else "doubtful"
 

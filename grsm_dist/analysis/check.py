@@ -68,8 +68,7 @@ def check(order: Order, seeds: int | None, workers: int | None, tell: Callable[[
     varies = any(outputs[name].sd for name in spec.objective.outputs)
 
     seconds = statistics.fmean(outcome.seconds for outcome in tried.values())
-    study = spec.study
-    runs = plan.most_runs * study.macroreplicates + study.postreplicates * (study.macroreplicates > 1)
+    runs = plan.most_runs * spec.study.macroreplicates + plan.confirmation_runs
     slots = workers or max(int(_cores() / spec.simulator.cpus + 1e-9), 1)
     failed = [pair for pair in [*tried.items(), (seed, again)] if pair[1].result.status != OK]
     warnings = [f"{len(failed)} of {len(tried) + 1} runs failed. {_describe(*failed[0])}"] if failed else []
@@ -134,7 +133,7 @@ def _unused(order: Order) -> Iterator[str]:
 def _about_start(spec: Spec, outputs: dict[str, Noise], runs: int) -> Iterator[str]:
     for bound in spec.objective.bounds:
         noise = outputs[bound.output]
-        slack = bound.sign * (noise.mean - bound.bound)
+        slack = bound.slack(noise.mean)
         margin = float(student_quantile(0.975, runs - 1)) * noise.sd / math.sqrt(runs) if noise.sd else 0.0
         if slack < margin:
             verb = "misses" if slack < -margin else "may miss"

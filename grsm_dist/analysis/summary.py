@@ -63,7 +63,7 @@ def summarise(study: Snapshot) -> Summary:
         state=study.state,
         error=study.manifest.error if study.state != "running" else None,
         method=spec.method["name"],
-        sense="minimize" if spec.objective.minimize else "maximize",
+        sense=spec.objective.sense,
         objective=spec.objective.output,
         budget=spec.study.budget,
         macroreplicates=spec.study.macroreplicates,

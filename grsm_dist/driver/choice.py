@@ -23,7 +23,7 @@ def _scores(objective: Objective, y: Mapping[str, Array], se: Mapping[str, Array
     """Each constraint's slack in standard errors: one row for each. Without an error it is infinite, with its sign."""
     rows = []
     for bound in objective.bounds:
-        slack, error = bound.sign * (y[bound.output] - bound.bound), se[bound.output]
+        slack, error = bound.slack(y[bound.output]), se[bound.output]
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             rows.append(np.where(error > 0, slack / error, np.where(slack >= 0, np.inf, -np.inf)))
     return np.array(rows).reshape(len(rows), len(y[objective.output]))
@@ -49,7 +49,7 @@ def choose(
     holds = worst >= needed
     violation = np.zeros(len(value))
     for bound in objective.bounds:
-        violation += np.maximum(bound.sign * (bound.bound - y[bound.output]), 0) / (abs(bound.bound) or 1)
+        violation += np.maximum(-bound.slack(y[bound.output]), 0) / (abs(bound.bound) or 1)
     doubt = np.where(holds, -np.inf, -worst)
     # The last key decides first. A point with too few fresh runs for an interval yields to one that has enough.
     keys = macroreplicates, value, violation, doubt, -np.minimum(replicates, 2), np.isnan(value)

@@ -55,6 +55,11 @@ class Plan:
         testing = self.kkt.most_runs(self.problem) if self.kkt else 0
         return searching + study.postreplicates * (1 + study.checkpoints) + testing
 
+    @property
+    def confirmation_runs(self) -> int:
+        """Choosing among several final points flatters the one chosen, so it gets fresh runs again."""
+        return self.spec.study.postreplicates * (self.spec.study.macroreplicates > 1)
+
     def points(self, array: Array) -> list[tuple[float, ...]]:
         """A method's points as plain values. This is the one gate to the simulator, and it holds the bounds."""
         points = list(map(tuple, array.tolist()))
@@ -73,7 +78,7 @@ class Plan:
         sign, name, bounds = objective.sign, objective.output, objective.bounds
         failed = [math.nan] * (1 + len(bounds))
         rows = [
-            [sign * run.y[name], *[bound.sign * (run.y[bound.output] - bound.bound) for bound in bounds]]
+            [sign * run.y[name], *[bound.slack(run.y[bound.output]) for bound in bounds]]
             if run.status == OK
             else failed
             for run in runs

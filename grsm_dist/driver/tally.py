@@ -70,8 +70,7 @@ class Tally:
     def show(self) -> None:
         study = self._plan.spec.study
         each = self._runs_of_ended / self.ended if self.ended else self._plan.most_runs
-        confirming = study.postreplicates * (study.macroreplicates > 1)
-        expected = max(round(each * study.macroreplicates) + confirming, self._runs)
+        expected = max(round(each * study.macroreplicates) + self._plan.confirmation_runs, self._runs)
         row = self.leader or self._incumbent
         best = {name: row.y[name] for name in self._plan.spec.objective.outputs if name in row.y} if row else {}
         fresh = bool(self.leader and self.leader.replicates)
@@ -93,7 +92,7 @@ class Tally:
 
     def _rank(self, row: IterationRow) -> tuple[bool, float]:
         objective = self._plan.spec.objective
-        broken = any(b.sign * (row.y.get(b.output, b.bound) - b.bound) < 0 for b in objective.bounds)
+        broken = any(b.slack(row.y.get(b.output, b.bound)) < 0 for b in objective.bounds)
         return broken, objective.sign * row.y[objective.output]
 
     def _describe(self, row: RunRow) -> str:

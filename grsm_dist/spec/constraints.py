@@ -3,8 +3,15 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeVar
 
 from grsm_dist.errors import InputError
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+Values = TypeVar("Values", float, "NDArray[np.float64]")
 
 MAX_OUTPUTS = 1000
 
@@ -20,8 +27,12 @@ class Constraint:
 
     output: str
     sign: int
-    """1 for a lower bound and -1 for an upper one, so that the slack is `sign * (value - bound)`."""
+    """1 for a lower bound and -1 for an upper one."""
     bound: float
+
+    def slack(self, value: Values) -> Values:
+        """By how much the output's value, or each of an array's, meets the bound. Negative if it misses it."""
+        return self.sign * (value - self.bound)
 
     def __str__(self) -> str:
         return f"{self.output} {'>=' if self.sign > 0 else '<='} {self.bound:.12g}"

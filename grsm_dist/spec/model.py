@@ -109,6 +109,10 @@ class Objective(Table):
         return self.minimize or self.maximize or ""
 
     @property
+    def sense(self) -> str:
+        return "minimize" if self.minimize else "maximize"
+
+    @property
     def sign(self) -> int:
         """What the output is multiplied by to make it a quantity to minimise."""
         return 1 if self.minimize else -1

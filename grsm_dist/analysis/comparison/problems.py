@@ -45,7 +45,7 @@ def _problem(study: Snapshot) -> dict[str, Any]:
     return {
         "inputs": sorted(spec.inputs),
         **{f"inputs.{name}.{end}": getattr(spec.inputs[name], end) for name in spec.inputs for end in ("low", "high")},
-        "objective": f"{'minimize' if spec.objective.minimize else 'maximize'} {spec.objective.output}",
+        "objective": f"{spec.objective.sense} {spec.objective.output}",
         "objective.constraints": sorted(map(str, spec.objective.bounds)),
         "the simulator": code.entry,
         "simulator.output": spec.simulator.output,

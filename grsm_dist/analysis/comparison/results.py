@@ -77,8 +77,7 @@ def compare(studies: Sequence[Snapshot]) -> Comparison:
         cautions += [f"{name}: {caution}" for caution in _cautions(study, finals)]
     if len({result.budget for result in results}) > 1:
         cautions.append("The budgets differ. The progress curves compare the studies at equal cost.")
-    sense = "minimize" if objective.minimize else "maximize"
-    return Comparison(sense, objective.output, list(map(str, objective.bounds)), results, cautions)
+    return Comparison(objective.sense, objective.output, list(map(str, objective.bounds)), results, cautions)
 
 
 def _are_paired(study: Snapshot, finals: Finals, first: Snapshot, baseline: Finals) -> bool:

@@ -42,5 +42,5 @@ def meets_constraints(objective: Objective, y: Mapping[str, Array]) -> NDArray[n
     """False also where there is no value."""
     met = np.isfinite(y[objective.output])
     for bound in objective.bounds:
-        met &= bound.sign * (y[bound.output] - bound.bound) >= 0
+        met &= bound.slack(y[bound.output]) >= 0
     return met

@@ -134,7 +134,7 @@ def _draw_surface(spec: Spec, grid: Sequence[Array], fitted: Array, axes: Axes) 
         contours = axes.contour(*grid, fitted[0], levels, colors=_CONTOUR, linewidths=0.8, linestyles="solid", zorder=1)
         axes.clabel(contours, fontsize=8, fmt=lambda level: f"{level:.13g}")
     bounds, outputs = spec.objective.bounds, spec.objective.outputs
-    slacks = [bound.sign * (fitted[outputs.index(bound.output)] - bound.bound) for bound in bounds]
+    slacks = [bound.slack(fitted[outputs.index(bound.output)]) for bound in bounds]
     for bound, slack, style in zip(bounds[:MOST_OUTPUTS], slacks, itertools.cycle(_BOUNDARIES), strict=False):
         if slack.min() < 0 < slack.max():
             axes.contour(*grid, slack, levels=[0], colors=BOUND, linewidths=1.4, linestyles=style, zorder=1)
