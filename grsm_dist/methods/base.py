@@ -6,7 +6,7 @@ has one row for each run: the objective, then the slacks. The row of a run that 
 
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,6 +83,9 @@ class State(BaseModel):
     """What a method carries from one iteration to the next: small, plain data, stored as JSON. It holds no runs."""
 
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings", defer_build=True)
+
+    def but(self, **changes: Any) -> Self:
+        return self.model_copy(update=changes)
 
 
 S = TypeVar("S", bound=State)

@@ -12,7 +12,7 @@ from grsm_dist.methods.base import Asking, Batch, Problem
 from grsm_dist.spec.values import Positive, Probability, Table, Whole
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.binding import Slacks, binding_test
-from grsm_dist.stats.designs import area_inside, central_composite, place, plackett_burman
+from grsm_dist.stats.designs import area_inside, central_composite, place, plackett_burman, plackett_burman_runs
 from grsm_dist.stats.gradients import (
     Gradients,
     falling_curvature_p,
@@ -73,9 +73,7 @@ class Kkt(Table):
     def most_runs(self, problem: Problem) -> int:
         """An upper bound on the runs that `examine` asks for."""
         inputs = len(problem.start)
-        # Building a Plackett-Burman design can import pydoe, but its size is known.
-        screening = 4 * (inputs // 4 + 1) if inputs < 48 else 1 << inputs.bit_length()
-        points = len(self._design(inputs)) if self._order(inputs) == 2 else min(screening, 2**inputs)
+        points = len(self._design(inputs)) if self._order(inputs) == 2 else plackett_burman_runs(inputs)
         return self.replicates + (points + 1) * self._repeats(points)
 
     def examine(self, problem: Problem, point: Array, rng: np.random.Generator) -> Asking[Finding]:

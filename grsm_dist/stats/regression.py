@@ -79,11 +79,6 @@ class Fit:
         """The mean squared residual of one output, or the covariance matrix of several. It needs `freedom`."""
         return np.asarray(self.residuals.T @ self.residuals / self.freedom)
 
-    @property
-    def covariance(self) -> Array:
-        """The covariance of the coefficients, output after output. It needs `freedom`."""
-        return np.asarray(np.kron(self.variance, self.unscaled_covariance), dtype=float)
-
     def terms(self, points: Array) -> Array:
         """The rows of X for these points, in the first block."""
         return model_terms(points, self.order, np.zeros((len(points), self.block_terms.shape[1])))

@@ -23,7 +23,7 @@ def test_fit_agrees_with_statsmodels(blocked):
     fit, terms, _ = blocked
     oracle = sm.OLS(fit.outputs, terms).fit()
     assert fit.coefficients == pytest.approx(oracle.params)
-    assert fit.covariance == pytest.approx(oracle.cov_params())
+    assert fit.variance * fit.unscaled_covariance == pytest.approx(oracle.cov_params())
     assert fit.freedom == oracle.df_resid
     in_first_block = oracle.fittedvalues - terms[:, 1:3] @ oracle.params[1:3]
     assert fit.predict(fit.points) == pytest.approx(in_first_block)
@@ -47,7 +47,7 @@ def test_several_outputs_are_fitted_as_each_alone():
     together, alone = fit_polynomial(design, outputs, 2), fit_polynomial(design, outputs[:, 1], 2)
     assert together.coefficients[:, 1] == pytest.approx(alone.coefficients)
     assert together.surface(1).curvature == pytest.approx(alone.surface().curvature)
-    assert together.covariance[6:12, 6:12] == pytest.approx(alone.covariance)
+    assert together.variance[1, 1] == pytest.approx(alone.variance)
     residuals, freedom = pure_error(together)
     assert residuals.T @ residuals / freedom == pytest.approx(np.cov(outputs[8:].T))
 

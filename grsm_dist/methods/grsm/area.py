@@ -4,7 +4,7 @@ import numpy as np
 
 from grsm_dist.methods.base import Problem
 from grsm_dist.stats.arrays import Array
-from grsm_dist.stats.designs import centre_inside, resolution_three
+from grsm_dist.stats.designs import centre_inside, resolution_three, resolution_three_runs
 from grsm_dist.stats.interior import affine_scaling_direction, longest_step
 from grsm_dist.stats.regression import Planes
 
@@ -13,10 +13,7 @@ _REACH = 10
 
 
 def design_runs(problem: Problem) -> int:
-    """The size of `resolution_three`, without the imports that building it takes."""
-    inputs = len(problem.start)
-    runs = 4 * (inputs // 4 + 1) if 1 < inputs < 48 else 1 << inputs.bit_length()
-    return max(runs, inputs + 2)
+    return resolution_three_runs(len(problem.start))
 
 
 def first_design(problem: Problem) -> Array:

@@ -87,7 +87,7 @@ class Grsm(Settings):
         best, runs, trials = yield from self._halve(point, runs, far_end, self._streams(state, common), compare, search)
         details["line"] = trials
         if any(trial["accepted"] for trial in trials):
-            state = state.model_copy(update={"point": tuple(best.tolist()), "outputs": _means(runs), "failures": 0})
+            state = state.but(point=tuple(best.tolist()), outputs=_means(runs), failures=0)
             if self.form == "t":
                 # The runs that chose a point flatter it, and the next tests would not hold their level on them.
                 state = self._reseeded(state, problem)
@@ -124,8 +124,7 @@ class Grsm(Settings):
             rows = list(range(len(points), len(points) + more))
             points = np.vstack([points, [point] * more])
             outputs = np.vstack([outputs, (yield Batch(points[rows], self._streams(state, rows), "design"))])
-        update = {"point": point, "outputs": known, "vertex": vertex, "renewed": more > 0, "failures": 0}
-        return state.model_copy(update=update), points, outputs
+        return state.but(point=point, outputs=known, vertex=vertex, renewed=more > 0, failures=0), points, outputs
 
     def _experiment(self, state: GrsmState, problem: Problem) -> Asking[tuple[Array, Array]]:
         """Step 4: a design that has the iterate as its vertex m, followed by the iterate's further replicates."""
@@ -160,7 +159,7 @@ class Grsm(Settings):
 
     def _reseeded(self, state: GrsmState, problem: Problem) -> GrsmState:
         first_stream = state.first_stream + design_runs(problem) + self.runs_per_point - 1
-        return state.model_copy(update={"first_stream": first_stream, "renewed": True})
+        return state.but(first_stream=first_stream, renewed=True)
 
     def _stay(
         self,
@@ -179,11 +178,11 @@ class Grsm(Settings):
         shrinks = self.form == "deterministic" and state.point is not None
         if ending and failures >= 2 and (not patient or state.scale <= _SMALLEST_SCALE):
             # A mended simulator goes on from this state, and gets two tries again.
-            state = (state if shrinks else self._reseeded(state, problem)).model_copy(update={"failures": 0})
+            state = (state if shrinks else self._reseeded(state, problem)).but(failures=0)
             remedy = "A smaller area" if shrinks else "A second try"
             return _step(state, problem, "stay", f"{reason} {remedy} did not help.", details, ending)
-        state = state.model_copy(update={"scale": state.scale / 2}) if shrinks else self._reseeded(state, problem)
-        state = state.model_copy(update={"failures": failures})
+        state = state.but(scale=state.scale / 2) if shrinks else self._reseeded(state, problem)
+        state = state.but(failures=failures)
         stop = None
         if search.remaining < self._least_runs(state, problem):
             stop = FAILED if state.point is None else BUDGET
@@ -203,7 +202,7 @@ def _refreshed(state: GrsmState, runs: Array) -> GrsmState:
         # Equation 3.7 needs positive slacks. Where the new runs show none, the one that was accepted stands.
         objective, *slacks = _means(runs)
         known = (objective, *(new if new > 0 else old for new, old in zip(slacks, known[1:], strict=True)))
-    return state.model_copy(update={"outputs": known, "renewed": False})
+    return state.but(outputs=known, renewed=False)
 
 
 def _nothing_feasible(state: GrsmState, problem: Problem, points: Array, outputs: Array) -> Step[GrsmState]:

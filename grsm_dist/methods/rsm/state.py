@@ -1,6 +1,6 @@
 """What `rsm` remembers. Runs are named by their places in the search's history."""
 
-from typing import Any, Literal, Self
+from typing import Literal
 
 import numpy as np
 
@@ -49,9 +49,6 @@ class RsmState(State):
     """Iterations in a row in which every run failed."""
     leaders: tuple[Leader, ...] = ()
     """Best first."""
-
-    def but(self, **changes: Any) -> Self:
-        return self.model_copy(update=changes)
 
 
 def simulate(points: Array, purpose: str, search: Search) -> Asking[Span]:
