@@ -21,13 +21,11 @@ from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.signals import Signals
 from grsm_dist.driver.tally import Tally
 from grsm_dist.driver.tasks import Runs, Searches
-from grsm_dist.execution.outcome import LOST, OK, Outcome, failure
+from grsm_dist.execution.outcome import LOST, Outcome, failure
 from grsm_dist.execution.pool import News, Pool
 from grsm_dist.store.rows import Record, RunRow
 
 _POLL_SECONDS = 0.2
-_MOST_FIRST_FAILURES = 20
-"""A study with no good run stops when a whole batch, or this many runs, have stayed failed."""
 _MOST_QUEUED = 50_000
 
 
@@ -65,8 +63,6 @@ class Scheduler:
         self._queue: deque[Request] = deque()
         self._tasks: dict[int, _Task] = {}
         self._tickets = itertools.count()
-        self._first_failures = 0
-        self._last_straw: RunRow | None = None
 
     def run(self) -> None:
         """Ends every search, then confirms the point chosen among them."""
@@ -94,8 +90,7 @@ class Scheduler:
                     self._hear(item)
                 self._pass_on()
                 self._signals.check()
-                if self._last_straw and not self._tally.any_ok:
-                    raise self._tally.hopeless(self._last_straw)
+                self._tally.check_hope()
         finally:
             self._pass_on()
 
@@ -215,14 +210,10 @@ class Scheduler:
     def _record(self, request: Request, outcome: Outcome) -> None:
         course = self._courses[request.macroreplicate]
         retry = course.record(request, outcome)
-        self._tally.any_ok |= outcome.result.status == OK
         if retry:
             self._queue.appendleft(retry)
             return
-        if not self._tally.any_ok:
-            self._first_failures += 1
-            if not course.unsettled or self._first_failures >= _MOST_FIRST_FAILURES:
-                self._last_straw = course.ledger.attempts[request.run][-1]
+        self._tally.settle(course.ledger.attempts[request.run][-1], ends_batch=not course.unsettled)
         if not course.unsettled:
             self._due.append(course)
 

@@ -7,10 +7,13 @@ from grsm_dist.driver.backlog import Backlog
 from grsm_dist.driver.choice import choose_row
 from grsm_dist.driver.ledger import Ledger
 from grsm_dist.driver.plan import Plan
-from grsm_dist.errors import GrsmError, InputError, SimulatorError
+from grsm_dist.errors import InputError, SimulatorError
 from grsm_dist.execution.outcome import BAD_OUTPUT
 from grsm_dist.methods.base import FAILED, INFEASIBLE
 from grsm_dist.store.rows import DIVERGED, OK, IterationRow, Record, RunRow, SolutionRow
+
+_MOST_FIRST_FAILURES = 20
+"""A study with no good run stops when a whole batch, or this many runs, have stayed failed."""
 
 
 class Progress(NamedTuple):
@@ -42,6 +45,8 @@ class Tally:
         self._runs, self._runs_of_ended = backlog.runs_done, backlog.runs_of_ended
         self._incumbent: IterationRow | None = None
         self._warned: set[str] = set()
+        self._first_failures = 0
+        self._last_straw: RunRow | None = None
 
     def count(self, rows: Sequence[Record], ledgers: Mapping[int, Ledger]) -> list[int]:
         """Gives the searches that these rows end."""
@@ -76,11 +81,20 @@ class Tally:
         fresh = bool(self.leader and self.leader.replicates)
         self._observer.update(Progress(self._runs, expected, self.ended, study.macroreplicates, best, fresh))
 
-    def hopeless(self, row: RunRow) -> GrsmError:
-        """The error for a study whose first runs have all failed, `row` among them."""
-        kind = InputError if row.status == BAD_OUTPUT else SimulatorError
-        mend = "Mend the simulator or the study, and run it again with --accept-changes."
-        return kind(f"the first runs all failed. {self._describe(row)}\n{mend}")
+    def settle(self, row: RunRow, ends_batch: bool) -> None:
+        """Takes note of a run's last attempt."""
+        self.any_ok |= row.status == OK
+        if not self.any_ok:
+            self._first_failures += 1
+            if ends_batch or self._first_failures >= _MOST_FIRST_FAILURES:
+                self._last_straw = row
+
+    def check_hope(self) -> None:
+        """Raises if the first runs have all failed."""
+        if (row := self._last_straw) and not self.any_ok:
+            kind = InputError if row.status == BAD_OUTPUT else SimulatorError
+            mend = "Mend the simulator or the study, and run it again with --accept-changes."
+            raise kind(f"the first runs all failed. {self._describe(row)}\n{mend}")
 
     def _note(self, row: IterationRow) -> None:
         if row.decision == DIVERGED:

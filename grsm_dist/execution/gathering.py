@@ -6,7 +6,6 @@ import inspect
 import os
 import shlex
 import sys
-import sysconfig
 from collections.abc import Callable, Iterable, Iterator
 from importlib.machinery import PathFinder
 from pathlib import Path
@@ -14,6 +13,7 @@ from typing import Any
 
 from grsm_dist.errors import InputError
 from grsm_dist.execution.code import CLOSURE, Code, place_of
+from grsm_dist.execution.pickling import is_installed
 from grsm_dist.spec.simulator import SimulatorSettings
 from grsm_dist.spec.suggestions import nearest
 
@@ -92,43 +92,6 @@ def callable_entry(function: Callable[..., Any]) -> str:
     return f"{CLOSURE}:{getattr(inner, '__name__', type(inner).__name__)}"
 
 
-def pickle_callable(function: Callable[..., Any]) -> bytes:
-    """Pickles the caller's own modules by value, since the nodes cannot import them."""
-    import cloudpickle
-
-    registered = cloudpickle.list_registry_pickle_by_value()
-    own = [
-        module
-        for name, module in list(sys.modules.items())
-        if name == getattr(module, "__name__", None) and name not in registered and _is_own_source(module)
-    ]
-    for module in own:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        with contextlib.suppress(Exception):  # A module that cannot go by value may still be importable there.
-            return bytes(cloudpickle.dumps(function))
-    finally:
-        for module in own:
-            cloudpickle.unregister_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps(function))
-    except Exception as error:
-        mend = "Open locks, files and connections inside the function, or pass inline=True"
-        raise InputError(f"the simulator cannot be sent to Ray's workers: {error}. {mend}") from None
-
-
-def _is_own_source(module: Any) -> bool:
-    file = vars(module).get("__file__") if inspect.ismodule(module) else None
-    return isinstance(file, str) and file.endswith(".py") and not _is_installed(file)
-
-
-def _is_installed(path: str) -> bool:
-    ours = str(Path(__file__).parents[1])
-    return "-packages" + os.sep in path or (path + os.sep).startswith(
-        (sysconfig.get_path("stdlib") + os.sep, ours + os.sep)
-    )
-
-
 def _module_files(module: str, folder: Path, on_nodes: bool) -> dict[str, Path]:
     """The user's own package is copied whole. An installed one is left to be found where the runs happen."""
     top = module.partition(".")[0]
@@ -142,7 +105,7 @@ def _module_files(module: str, folder: Path, on_nodes: bool) -> dict[str, Path]:
             return {}
         raise InputError(f"simulator.function: there is no module {top!r} beside the study file or installed")
     path = Path(next(iter(spec.submodule_search_locations or [spec.origin or ""])))
-    return {} if _is_installed(str(path)) else _with_local_imports(path)
+    return {} if is_installed(str(path)) else _with_local_imports(path)
 
 
 def _with_local_imports(start: Path) -> dict[str, Path]:

@@ -9,9 +9,9 @@ from typing import Any
 from grsm_dist.errors import InputError
 from grsm_dist.execution.code import Code
 from grsm_dist.execution.commands import check_installed
-from grsm_dist.execution.gathering import pickle_callable
 from grsm_dist.execution.inline import InlinePool, local_site, needs_own_process
 from grsm_dist.execution.node import Parcel
+from grsm_dist.execution.pickling import pickle_callable
 from grsm_dist.execution.pool import Pool, Work
 from grsm_dist.execution.ray_session import check_address, ray_session
 from grsm_dist.execution.recipe import Recipe

@@ -33,10 +33,11 @@ class Change:
         return "code" if setting in _CODE else "different"
 
     def __str__(self) -> str:
-        old, new = (
-            "not set" if value is None else json.dumps(value, ensure_ascii=False) for value in (self.old, self.new)
-        )
-        return f"{self.key} was {old} and is now {new}"
+        return f"{self.key} was {as_setting(self.old)} and is now {as_setting(self.new)}"
+
+
+def as_setting(value: Any) -> str:
+    return "not set" if value is None else json.dumps(value, ensure_ascii=False)
 
 
 def changes_between(old: Spec, new: Spec) -> list[Change]:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from grsm_dist.analysis.comparison import bootstrap
 from grsm_dist.analysis.comparison.cells import final_cells, findings
-from grsm_dist.analysis.comparison.problems import differing_settings
 from grsm_dist.analysis.comparison.results import Comparison
 from grsm_dist.analysis.pages.pictures import picture_of
 from grsm_dist.analysis.pages.rendering import render
 from grsm_dist.analysis.plots.comparison import compared_finals, compared_progress
+from grsm_dist.analysis.settings import differing_settings
 from grsm_dist.store.reader import Snapshot
 
 

@@ -2,7 +2,6 @@
 
 import os
 
-from grsm_dist.analysis.comparison.problems import settings_of
 from grsm_dist.analysis.measures.failures import commonest_failures
 from grsm_dist.analysis.pages.decisions import decisions_of
 from grsm_dist.analysis.pages.pictures import picture_of
@@ -11,6 +10,7 @@ from grsm_dist.analysis.plots.path import path_plot
 from grsm_dist.analysis.plots.progress import progress_plot
 from grsm_dist.analysis.plots.slots import slots_plot
 from grsm_dist.analysis.plots.spread import spread_plot
+from grsm_dist.analysis.settings import settings_of
 from grsm_dist.analysis.summary import summarise
 from grsm_dist.store.reader import Snapshot
 

@@ -1,6 +1,7 @@
 """What all plots share: panels, colours, and users' text kept as text."""
 
 import io
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ FRESH, ESTIMATE, BOUND, INK, FAINT = "#0b66b3", "#b86200", "#c0262d", "#1c2430",
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Without these, Matplotlib would set a name such as `$x$` as a formula, or fail on it."""
 MOST_OUTPUTS = 6
+MOST_PAIRS = 3
 MOST_DOTS = 400
 _PANEL_INCHES = 4.7, 3.7
 _LEGEND_LETTERS = 64
@@ -109,6 +111,15 @@ def shown_outputs(objective: Objective) -> tuple[Sequence[str], str]:
     count = len(objective.outputs)
     note = f" Only the first {MOST_OUTPUTS} of {count:,} outputs are drawn." * (count > MOST_OUTPUTS)
     return objective.outputs[:MOST_OUTPUTS], note
+
+
+def shown_pairs(weights: Array) -> list[tuple[int, int]]:
+    """The pairs of inputs to draw: all, if they are few, and else the inputs of most weight, two by two."""
+    if len(weights) <= 3:
+        return list(itertools.combinations(range(len(weights)), 2))
+    ranked = np.argsort(-weights, kind="stable").tolist()
+    ranked = (ranked + ranked[:1])[: 2 * MOST_PAIRS]
+    return [(min(pair), max(pair)) for pair in zip(ranked[::2], ranked[1::2], strict=False)]
 
 
 def _width(labels: list[str], columns: int) -> int:

@@ -22,7 +22,6 @@ from grsm_dist.stats.arrays import Array
 from grsm_dist.store.reader import Snapshot
 
 _GRID = 45
-_MOST_PAIRS = 3
 _NEAR = 0.2
 """To a run, as a share of the panel's side."""
 _CONTOUR = "#5f86a8"
@@ -36,15 +35,6 @@ class _Scene:
     path: Array
     failed: Array
     view: View
-
-
-def input_pairs(weights: Array) -> list[tuple[int, int]]:
-    """The pairs of inputs to draw: all, if they are few, and else the inputs of most weight, two by two."""
-    if len(weights) <= 3:
-        return list(itertools.combinations(range(len(weights)), 2))
-    ranked = np.argsort(-weights, kind="stable").tolist()
-    ranked = (ranked + ranked[:1])[: 2 * _MOST_PAIRS]
-    return [(min(pair), max(pair)) for pair in zip(ranked[::2], ranked[1::2], strict=False)]
 
 
 def path_plot(study: Snapshot, macroreplicate: int, pair: tuple[int, int] | None = None) -> Plot:
@@ -69,7 +59,7 @@ def path_plot(study: Snapshot, macroreplicate: int, pair: tuple[int, int] | None
         ]
         return Plot(f"{caption} {_describe(spec, views, 'curves')}{left_out}", panels)
     moves = np.ptp(path, axis=0) / [given.half_width for given in spec.inputs.values()]
-    pairs = [pair] if pair else input_pairs(moves)
+    pairs = [pair] if pair else drawing.shown_pairs(moves)
     panels = [
         Panel(f"{title}: {spec.objective.output}", partial(_draw_slice, scene, own))
         for own in pairs
@@ -78,7 +68,7 @@ def path_plot(study: Snapshot, macroreplicate: int, pair: tuple[int, int] | None
     if len(names) > 2:
         caption += " Each panel is a slice, with the other inputs held at the end of the path; the path and the runs"
         caption += " are projected onto it, so only the end lies on these contours."
-        caption += " The inputs drawn are those that moved most." * (len(names) > 2 * _MOST_PAIRS)
+        caption += " The inputs drawn are those that moved most." * (len(names) > 2 * drawing.MOST_PAIRS)
     if spec.objective.bounds and views[0].fit:
         caption += " Red shading is where a fitted constraint is broken."
         caption += f" Only the first {MOST_OUTPUTS} boundaries have a line." * (

@@ -10,7 +10,6 @@ from grsm_dist.analysis.measures.finals import Finals, finals_of
 from grsm_dist.analysis.measures.sampling import at_most
 from grsm_dist.analysis.plots import drawing
 from grsm_dist.analysis.plots.drawing import BOUND, ESTIMATE, FRESH, INK, MOST_DOTS, Panel, Plot
-from grsm_dist.analysis.plots.path import input_pairs
 from grsm_dist.spec.model import Objective
 from grsm_dist.stats.arrays import Array
 from grsm_dist.store.reader import Snapshot
@@ -32,7 +31,7 @@ def spread_plot(study: Snapshot, best: Answer | None) -> Plot:
     names, value = list(finals.x), (objective.output, finals.y[objective.output])
     draw = partial(_scatter, objective, finals, best.macroreplicate if best else None)
     spreads = np.array([np.ptp(finals.x[name]) / study.spec.inputs[name].half_width for name in names])
-    pairs = [(names[first], names[second]) for first, second in input_pairs(spreads)]
+    pairs = [(names[first], names[second]) for first, second in drawing.shown_pairs(spreads)]
     panels = [Panel(f"Final {a} and {b}", partial(draw, (a, finals.x[a]), (b, finals.x[b]), False)) for a, b in pairs]
     if not pairs:
         panels = [
