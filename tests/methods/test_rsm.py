@@ -294,3 +294,17 @@ def test_a_simulator_that_stays_broken_ends_the_search(good_runs):
 def test_a_study_that_rsm_cannot_take_is_refused(study, message):
     with pytest.raises(InputError, match=message):
         plan_of(**{"inputs": PLANE, "budget": 100, **study, "method": {"name": "rsm", **study.get("method", {})}})
+
+
+@pytest.mark.parametrize("direction", DIRECTIONS)
+def test_a_one_at_a_time_design_leads_to_the_optimum(direction):
+    asked = []
+
+    def simulate(x, seed):
+        asked.append(tuple(x.values()))
+        return bowl({"a": x["a"] - 6, "b": x["b"]}, seed) + 0.01 * noise(x, seed)
+
+    search = rsm(simulate, design="one_at_a_time", direction=direction)
+    assert asked[:8] == [(0, 0)] * 5 + [(-1, -1), (1, -1), (-1, 1)]
+    assert (1, 1) not in asked[:9]
+    assert search.solution.x == pytest.approx([6.3, -0.2], abs=0.1)

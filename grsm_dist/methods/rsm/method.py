@@ -14,7 +14,7 @@ from grsm_dist.methods.base import BUDGET, FAILED, History, Iteration, Problem, 
 from grsm_dist.methods.rsm.leaders import ranked, retried
 from grsm_dist.methods.rsm.models import fit_model
 from grsm_dist.methods.rsm.phases import Choice, Phases, centre_runs
-from grsm_dist.methods.rsm.region import MANY_INPUTS, Region, corners, radius, replicated, star
+from grsm_dist.methods.rsm.region import Region, corners, radius, replicated, shares_corners, star
 from grsm_dist.methods.rsm.settings import Settings
 from grsm_dist.methods.rsm.state import RsmState, Span, objectives, simulate
 from grsm_dist.stats.arrays import Array
@@ -72,7 +72,7 @@ class Rsm(Settings):
 
     def _design(self, state: RsmState, inputs: int) -> Array:
         """The coded points that this iteration's model still needs, the centre apart."""
-        parts = [] if state.corners else [corners(inputs, state.order, self.design == "full")]
+        parts = [] if state.corners else [corners(inputs, state.order, self.design)]
         return np.concatenate([*parts, star(inputs)] if state.order == 2 else parts)
 
     def _least_runs(self, state: RsmState, inputs: int) -> int:
@@ -115,7 +115,8 @@ class Rsm(Settings):
             choice = yield from phases.after_second_order(model)
 
         if choice.centre is None:
-            choice = replace(choice, state=choice.state.but(corners=design if inputs <= MANY_INPUTS else None))
+            kept = design if shares_corners(inputs, self.design) else None
+            choice = replace(choice, state=choice.state.but(corners=kept))
         elif len(objectives(choice.centre, search.history)):
             choice = replace(choice, state=self._recentred(choice, choice.centre, region, search.history))
         elif len(objectives((first, end), search.history)):

@@ -8,10 +8,10 @@ import numpy as np
 from grsm_dist.methods.base import Problem
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.canonical import Surface, canonical_analysis, ridge_point
-from grsm_dist.stats.designs import axial_points, fractional_factorial, full_factorial
+from grsm_dist.stats.designs import axial_points, fractional_factorial, full_factorial, one_at_a_time
 
-MANY_INPUTS = 10
-"""Above this the first phase uses a resolution-III design (section 2.2.2), which the second cannot build on."""
+_MANY_INPUTS = 10
+"""Above this the first phase uses a resolution-III design (section 2.2.2)."""
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,15 @@ def radius(inputs: int) -> float:
     return math.sqrt(max(inputs, 2))
 
 
-def corners(inputs: int, order: int, full: bool) -> Array:
-    if inputs > MANY_INPUTS:
-        return fractional_factorial(inputs, 3 if order == 1 else 5)
-    return full_factorial(inputs) if full else fractional_factorial(inputs, 5)
+def corners(inputs: int, order: int, design: str) -> Array:
+    if order == 1 and not shares_corners(inputs, design):
+        return one_at_a_time(inputs) if design == "one_at_a_time" else fractional_factorial(inputs, 3)
+    return full_factorial(inputs) if design == "full" and inputs <= _MANY_INPUTS else fractional_factorial(inputs, 5)
+
+
+def shares_corners(inputs: int, design: str) -> bool:
+    """Whether the second phase can build on the first one's design."""
+    return inputs <= _MANY_INPUTS and design != "one_at_a_time"
 
 
 def star(inputs: int) -> Array:

@@ -16,7 +16,7 @@ class Settings(Table):
     step_alpha: Annotated[Real, Field(gt=0, lt=0.5)] = 0.2
     """The level of the confidence limit that sizes an `adapted` or `sized` step."""
     alpha: Probability = 0.05
-    design: Literal["fractional", "full"] = "fractional"
+    design: Literal["fractional", "full", "one_at_a_time"] = "fractional"
     centre_runs: Annotated[Whole, Field(ge=2, le=10_000)] = 5
     improve: Annotated[Whole, Field(ge=0)] = 10
     """IMPROVE: new centres in a row with no significant change. For all three rules, 0 is off."""
