@@ -12,8 +12,10 @@ from grsm_dist.store.manifest import FORMAT
 from tests.support.studies import ROOT, grsm_here, sets
 
 
-@pytest.fixture(params=range(1, FORMAT + 1))
-def folder(request, tmp_path):
+@pytest.fixture(params=[f"{number}{method}" for number in range(1, FORMAT + 1) for method in ("", "-auto", "-rsm")])
+def folder(request, tmp_path, monkeypatch):
+    """A method's stored state is part of the format, so each has a folder. The plain one is of grsm."""
+    monkeypatch.chdir(tmp_path)
     return shutil.copytree(ROOT / "tests" / "fixtures" / f"format-{request.param}", tmp_path / "study")
 
 
@@ -36,10 +38,12 @@ def test_the_streams_still_map_to_the_stored_seeds(folder):
 
 def test_it_can_be_extended_and_keeps_its_runs(folder):
     before = Study.open(folder)
-    grsm_here("resume", folder, "--inline", *sets(study__budget=30, study__macroreplicates=3))
+    grsm_here("resume", folder, "--inline", *sets(study__budget=50, study__macroreplicates=3))
     after = Study.open(folder)
     assert len(after.runs.merge(before.runs)) == len(before.runs) < len(after.runs)
     assert len(after.solutions) == 3
+    assert "could not go on" not in " ".join(after.iterations.reason)
+    assert (after.solutions.spent[:2] > before.solutions.spent).any()
 
 
 def test_a_newer_format_is_refused(folder):
