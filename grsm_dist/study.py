@@ -1,6 +1,7 @@
 """`Study`: a study folder, read into DataFrames."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
@@ -29,8 +30,14 @@ class Study:
 
     @classmethod
     def open(cls, folder: str | os.PathLike[str]) -> Self:
-        """Reads the study in `folder`, which may be running, interrupted, failed or finished."""
-        return cls(read_study(files_at(folder)))
+        """Reads the study in `folder`, which may be running, interrupted, failed or finished.
+
+        It warns of each part of a table that is damaged or missing.
+        """
+        snapshot = read_study(files_at(folder))
+        for fault in snapshot.faults:
+            warnings.warn(f"{snapshot.location}: {fault}, so rows are missing. Resuming mends it", stacklevel=2)
+        return cls(snapshot)
 
     @property
     def folder(self) -> str:

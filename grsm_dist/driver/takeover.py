@@ -23,7 +23,7 @@ from grsm_dist.store.manifest import (
     write_code,
     write_manifest,
 )
-from grsm_dist.store.reader import TableContents, describe_faults, part_paths, read_table
+from grsm_dist.store.reader import faults_in, read_table
 from grsm_dist.store.rows import OK, TABLES
 
 
@@ -57,7 +57,7 @@ def _put_in_order(order: Order, files: Files, observer: Observer, accept_changes
         write_code(files, manifest.code, order.code.contents)
     if stored is not None:
         opened = reopened(stored)
-        for fault in _faults(files, stored, tables):
+        for fault in faults_in(tables, stored.parts):
             observer.warn(f"{fault}. What it held is made again. Damaged parts are kept in damaged/.")
             opened, manifest = opened.with_event("damage", fault), manifest.with_event("damage", fault)
         # The old settings stay until the solutions that the new ones outdate are gone, in case of a kill in between.
@@ -70,10 +70,3 @@ def _put_in_order(order: Order, files: Files, observer: Observer, accept_changes
             appenders["solutions"].replace(solutions)
     write_manifest(files, manifest)
     return Holding(manifest, plan, Backlog(plan, runs, iterations, solutions), appenders)
-
-
-def _faults(files: Files, stored: Manifest, tables: dict[str, TableContents]) -> list[str]:
-    if gone := sorted(set(stored.parts) - set(part_paths(files))):
-        tables = {table: dataclasses.replace(contents, gaps=[]) for table, contents in tables.items()}
-    faults = [fault for table, contents in tables.items() for fault in describe_faults(table, contents)]
-    return [*(f"{path} is missing" for path in gone), *faults]

@@ -12,7 +12,7 @@ from grsm_dist.store.columns import conform, in_order, outputs_among, schema_of
 from grsm_dist.store.files import Files
 from grsm_dist.store.manifest import CodeRecord, store_errors
 from grsm_dist.store.parts import Part, list_parts, open_parquet
-from grsm_dist.store.reader import describe_faults, read_table
+from grsm_dist.store.reader import faults_in, read_table
 
 _NULLABLE = ("y_", "se_", "extra", "error", "stop", "verdict", "kkt")
 
@@ -30,7 +30,7 @@ def inspect_table(files: Files, table: str, spec: Spec, sealed: Collection[str],
     except (pa.ArrowException, KeyError):
         empty = schema_of(table, list(spec.inputs), spec.objective.outputs).empty_table()
         return Inspection(empty, [f"{table} has a part whose columns are not those of the table"])
-    faults = describe_faults(table, contents)
+    faults = faults_in({table: contents}, sealed)
     with store_errors(files, "read"):
         live, replaced = list_parts(files, table)
         present = {part.path for part in [*live, *replaced]}
@@ -40,9 +40,7 @@ def inspect_table(files: Files, table: str, spec: Spec, sealed: Collection[str],
     if not files.is_locked():
         faults += [f"{path} is no part of the study, and pandas would read it in" for path in sorted(listed - present)]
     if sealed:
-        expected = {path for path in sealed if path.startswith(f"{table}/")}
-        faults += [f"{path} is missing" for path in sorted(expected - present)]
-        faults += [f"{path} was not written by the study" for path in sorted(present - expected)]
+        faults += [f"{path} was not written by the study" for path in sorted(present - set(sealed))]
     elif at_rest:
         faults += [f"{part.path} repeats the rows of another part" for part in replaced]
         faults += [f"{table} has no part at all"] * (not live)

@@ -1,6 +1,6 @@
 """Reads a study's tables, also while a driver is writing them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -52,18 +52,24 @@ def read_table(files: Files, table: str, spec: Spec, without: Collection[str] = 
     return TableContents(rows, outputs, [part for part in found if part not in sound], gaps_in(list(found)))
 
 
-def read_study(files: Files, brief: bool = False) -> Snapshot:
-    """With `brief`, the bulky JSON columns that no summary needs are left null."""
+def read_state(files: Files) -> tuple[Manifest, StudyState]:
     # The lock is looked at on both sides, so that a driver which starts or ends meanwhile is not taken for dead.
     with store_errors(files, "read"):
         running = files.is_locked()
         manifest = read_manifest(files)
         running = running or (manifest.state == "running" and files.is_locked())
-    state: StudyState = "running" if running else "interrupted" if manifest.state == "running" else manifest.state
+    return manifest, "running" if running else "interrupted" if manifest.state == "running" else manifest.state
+
+
+def read_study(files: Files, brief: bool = False) -> Snapshot:
+    """With `brief`, the bulky JSON columns that no summary needs are left null."""
+    manifest, state = read_state(files)
     spec = manifest.spec()
     # Read against the order of writing, so that every row comes with the rows that it was derived from.
     tables = {table: read_table(files, table, spec, _BULKY if brief else ()) for table in reversed(TABLES)}
-    faults = [fault for table, contents in tables.items() for fault in describe_faults(table, contents)]
+    faults = faults_in(tables, manifest.parts)
+    if faults and read_manifest(files).model_dump_json() != manifest.model_dump_json():
+        faults = faults_in(tables, ())  # A sitting began meanwhile, and may have merged those parts.
     runs, iterations, solutions = (tables[table].rows for table in TABLES)
     return Snapshot(files.location, manifest, spec, state, runs, iterations, solutions, faults)
 
@@ -73,11 +79,15 @@ def part_paths(files: Files) -> list[str]:
         return [part.path for table in TABLES for part in list_parts(files, table)[0]]
 
 
-def describe_faults(table: str, contents: TableContents) -> list[str]:
-    return [
-        *(f"{part.path} is damaged: it was cut short or changed after it was written" for part in contents.damaged),
-        *(f"{table} lacks the part that held appends {first} to {last}" for first, last in contents.gaps),
-    ]
+def faults_in(tables: Mapping[str, TableContents], sealed: Collection[str]) -> list[str]:
+    """`sealed` lists the parts as the last sitting left them, if it did. Only that shows a last part to be missing."""
+    faults = []
+    for table, contents in tables.items():
+        present = {part.path for part in [*contents.parts, *contents.damaged]}
+        gone = [f"{path} is missing" for path in sealed if path.startswith(f"{table}/") and path not in present]
+        faults += gone or [f"{table} lacks the part that held appends {low} to {high}" for low, high in contents.gaps]
+        faults += [f"{p.path} is damaged: it was cut short or changed after it was written" for p in contents.damaged]
+    return faults
 
 
 def _read_live_parts(files: Files, table: str, without: Collection[str]) -> dict[Part, pa.Table | None]:

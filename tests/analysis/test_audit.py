@@ -170,6 +170,8 @@ def test_a_cut_or_missing_part_is_found_and_resuming_mends_it(folder, table):
     assert f"{table}/{part.name} is damaged" in findings(folder)
     part.unlink()
     assert f"{table}/{part.name} is missing" in findings(folder)
+    with pytest.warns(UserWarning, match=f"{table}/{part.name} is missing"):
+        assert "is missing" in Study.open(folder)._repr_html_()
     grsm_here("resume", folder, "--inline")
     assert audit(folder)["ok"]
 

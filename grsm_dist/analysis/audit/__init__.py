@@ -12,7 +12,8 @@ from grsm_dist.errors import InputError
 from grsm_dist.execution.code import CLOSURE, Code
 from grsm_dist.store.files import Files
 from grsm_dist.store.inspection import Inspection, inspect_table, strangers_in_code
-from grsm_dist.store.manifest import Manifest, StudyState, current_versions, read_code, read_manifest, store_errors
+from grsm_dist.store.manifest import Manifest, StudyState, current_versions, read_code, read_manifest
+from grsm_dist.store.reader import read_state
 from grsm_dist.store.rows import TABLES
 
 __all__ = ["Audit", "audit"]
@@ -74,15 +75,13 @@ def audit(files: Files, reruns: int = 0) -> Audit:
 def _read(files: Files) -> tuple[Manifest, StudyState, dict[str, Inspection]]:
     """Looks again if a sitting begins or ends meanwhile, since the parts would then not be those of the manifest."""
     while True:
-        manifest = read_manifest(files)
-        with store_errors(files, "read"):
-            running = files.is_locked()
-        at_rest = not running and manifest.state != "running"
+        manifest, state = read_state(files)
+        at_rest = "running" not in (state, manifest.state)
         sealed = manifest.parts if at_rest else []
         # Against the order of writing, so that every row comes with the rows that it was derived from.
         tables = {name: inspect_table(files, name, manifest.spec(), sealed, at_rest) for name in reversed(TABLES)}
         if read_manifest(files).model_dump_json() == manifest.model_dump_json():
-            return manifest, manifest.state if at_rest else "running" if running else "interrupted", tables
+            return manifest, state, tables
 
 
 def _code_findings(files: Files, manifest: Manifest) -> list[Finding]:
