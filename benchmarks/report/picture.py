@@ -24,7 +24,7 @@ def main() -> None:
     grsm = [sys.executable, "-m", "grsm_dist"]
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
         study = ROOT / "examples" / "inventory.toml"
-        sizes = {"budget": 60, "macroreplicates": 20, "postreplicates": 30, "checkpoints": 10}
+        sizes = {"budget": 200, "macroreplicates": 10, "postreplicates": 200, "checkpoints": 10}
         settings = [part for key, size in sizes.items() for part in ("--set", f"study.{key}={size}")]
         subprocess.run([*grsm, "run", study, "--out", folder, "--inline", *settings], check=True)
         subprocess.run([*grsm, "report", folder], check=True)
