@@ -1,5 +1,7 @@
+import contextlib
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from grsm_dist.errors import InputError
+from grsm_dist.methods.grsm import Grsm
 from grsm_dist.problems import CATALOGUE, angun
 from grsm_dist.stats.designs import resolution_three
 from tests.methods.stepping import plan_of, solve
@@ -92,6 +95,18 @@ def test_the_deterministic_form_reaches_the_optimum_and_repeats_no_point():
     assert search.solution.y["f0"] == pytest.approx(22.9592, rel=0.005)
     assert len({run.seed for run in search.runs()}) == 1
     assert len({run.x for run in search.runs()}) == len(search.runs())
+
+
+@pytest.mark.parametrize("accepted", [False, True])
+def test_a_line_search_ends_when_its_interval_cannot_be_halved(accepted):
+    near, far = np.array([1.0]), np.array([1 + 4 * 2.0**-52])
+    verdict, search = {"accepted": accepted}, SimpleNamespace(remaining=100)
+    line = Grsm(line_runs=10)._halve(near, np.zeros((1, 1)), far, [0], lambda *_: verdict, search)
+    tried = [next(line).points.item()]
+    with contextlib.suppress(StopIteration):
+        while True:
+            tried.append(line.send(np.zeros((1, 1))).points.item())
+    assert len({1.0, *tried}) - 1 == len(tried) == 3
 
 
 def test_the_deterministic_form_shortens_a_step_that_keeps_overshooting():

@@ -52,7 +52,7 @@ def test_a_shared_seed_cancels_only_common_noise(name, common):
 
 def test_noise_is_normal_with_the_deviation_asked_for():
     errors = [problems.rosenbrock({"x1": 1, "x2": 1}, seed, noise=3)["f0"] for seed in range(1, 4001)]
-    assert stats.kstest(errors, "norm", (0, 3)).pvalue > 0.001
+    assert stats.kstest(errors, stats.norm(0, 3).cdf).pvalue > 0.001
 
 
 @pytest.mark.parametrize(

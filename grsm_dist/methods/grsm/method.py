@@ -97,7 +97,7 @@ class Grsm(Settings):
         reason = "No point on the line was both feasible and better."
         if all("failed" in trial for trial in trials):
             reason = "The simulator failed at every point on the line."
-        if len(trials) < self.line_runs:
+        if len(trials) < self.line_runs and search.remaining < self.runs_per_point:
             # A line search that the budget cut short is no evidence that the search has stalled.
             return self._stay(state, search, reason, details, None)
         promising = relative_gain(known[0], known[0] + planes.slopes[0] @ move) > self.delta
@@ -155,6 +155,8 @@ class Grsm(Settings):
             if trials[-1]["accepted"]:
                 other, best, runs = best, candidate, rival
             candidate = best + (other - best) / 2
+            if (candidate == best).all() or (candidate == other).all():
+                break  # No number lies between them, and both have been run on these seeds.
         return best, runs, trials
 
     def _reseeded(self, state: GrsmState, problem: Problem) -> GrsmState:
