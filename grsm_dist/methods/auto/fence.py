@@ -6,6 +6,8 @@ import numpy as np
 
 from grsm_dist.stats.arrays import Array
 
+LEVEL = 0.01
+"""Of the test that place matters."""
 _RIDGE = 0.01
 _LOG_ODDS = -1.5
 """The fence stands where a run fails about one time in five, unless they fail more often than that everywhere."""
@@ -30,7 +32,7 @@ _BEND = 0.1
 """Scales the squares down, so that the ridge prefers a straight fence."""
 
 
-def fit_fence(coded: Array, successes: Array, failures: Array, level: float = 0.01) -> Fence | None:
+def fit_fence(coded: Array, successes: Array, failures: Array, level: float = LEVEL) -> Fence | None:
     """A logistic regression on the rows near the centre; None unless it shows at this level that place matters."""
     if not failures.any():
         return None

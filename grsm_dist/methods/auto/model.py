@@ -85,7 +85,7 @@ class Model:
         return to_bound * self.width < _NEAR * self.axes.step
 
     def coded(self, points: Array) -> Array:
-        return np.clip(self.axes.offsets(points, self.centre) / self.width, -_FARTHEST, _FARTHEST)
+        return _coded(points, self.axes, self.centre, self.width)
 
     def natural(self, coded: Array) -> Array:
         """A coded point on a bound, to within rounding, is put exactly on it."""
@@ -131,7 +131,7 @@ def fit_model(
     rounds: int = _ROUNDS,
 ) -> Model:
     """Fits every output to the rows that say most about the centre. At least one row must have an output."""
-    coded = np.clip(axes.offsets(rows.points, centre) / width, -_FARTHEST, _FARTHEST)
+    coded = _coded(rows.points, axes, centre, width)
     worth = rows.counts / (1 + (coded**2).mean(axis=1) ** 3)
     most = min(max(600, 5 * len(terms_for(len(centre)).factors)), np.count_nonzero(rows.counts))
     kept = np.sort(np.argsort(-worth, kind="stable")[:most])
@@ -150,3 +150,7 @@ def refitted(model: Model, rows: Rows, centre: Array) -> Model:
     """The same region around another centre."""
     parameters = [surface.parameters.tolist() for surface in model.surfaces]
     return fit_model(model.axes, rows, centre, model.width, parameters, bool(model.log_sign))
+
+
+def _coded(points: Array, axes: Axes, centre: Array, width: Array) -> Array:
+    return np.clip(axes.offsets(points, centre) / width, -_FARTHEST, _FARTHEST)

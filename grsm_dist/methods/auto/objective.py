@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from grsm_dist.methods.auto.fence import fit_fence
+from grsm_dist.methods.auto.fence import LEVEL, fit_fence
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.local_regression import Layout
 from grsm_dist.stats.local_surface import Surface, fit_surface
@@ -56,7 +56,7 @@ def _strays(layout: Layout, values: Array) -> NDArray[np.bool_]:
     departures, spreads = values / 2 - medians, np.quantile(np.abs(around - medians[:, None]), 0.75, axis=1)
     strays = np.asarray((spreads > 0) & (np.abs(departures) / _STRAY > spreads))
     # To overlook a risk costs far more than to heed a false one, so costly strays count on the least suspicion.
-    level = _SUSPICION if (departures[strays] > 0).all() else 0.01
+    level = _SUSPICION if (departures[strays] > 0).all() else LEVEL
     if strays.mean() > _MOST_STRAYS or fit_fence(layout.points, 1.0 * ~strays, 1.0 * strays, level):
         return none
     return strays
