@@ -123,7 +123,7 @@ def _start_nodes(folder: Path, count: int, options: list[str], more_variables: d
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": (folder / "token").read_text(),
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-        "RAY_START_HOOK": "grsm_dist.execution.ray_ports.choose_ports",
+        "RAY_START_HOOK": "grsm_dist.execution.ray.internals.choose_ports",
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S": "1",
         "RAY_raylet_start_wait_time_s": str(_START_SECONDS),

@@ -7,12 +7,12 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from grsm_dist.analysis.progress import showing_progress
-from grsm_dist.driver.orders import Order, default_folder, from_file, from_function
+from grsm_dist.driver.request import StudyRequest, default_folder, from_file, from_function
+from grsm_dist.driver.run import run_study
 from grsm_dist.driver.signals import Stopped
-from grsm_dist.driver.sitting import conduct
 from grsm_dist.errors import InputError
-from grsm_dist.execution.places import Place
+from grsm_dist.execution.backends import Backend
+from grsm_dist.reporting.progress_bar import showing_progress
 from grsm_dist.spec.model import StudySettings
 from grsm_dist.spec.simulator import SimulatorSettings
 from grsm_dist.spec.suggestions import nearest
@@ -106,8 +106,8 @@ def run(
     `set` overrides keys of the file, as in `{"study.budget": 400}`. A Ray that the caller has started is used, and
     left running. A study whose searches all fail or find nothing feasible is returned, with the state `failed`.
     """
-    order = from_file(Path(file), (set or {}).items())
-    return _conduct(order, out or default_folder(Path(file)), Place(workers, address, inline), accept_changes, progress)
+    request = from_file(Path(file), (set or {}).items())
+    return _run(request, out or default_folder(Path(file)), Backend(workers, address, inline), accept_changes, progress)
 
 
 def _optimise(simulate: Any, inputs: Any, budget: int, objective: dict[str, Any], options: dict[str, Any]) -> Study:
@@ -127,10 +127,10 @@ def _optimise(simulate: Any, inputs: Any, budget: int, objective: dict[str, Any]
         "method": {"name": method} if isinstance(method, str) else method,
         "kkt": options.get("kkt"),
     }
-    order = from_function(simulate, tables)
-    place = Place(options.get("workers"), options.get("address"), options.get("inline", False))
+    request = from_function(simulate, tables)
+    backend = Backend(options.get("workers"), options.get("address"), options.get("inline", False))
     out = options.get("out") or _new_folder()
-    return _conduct(order, out, place, options.get("accept_changes", False), options.get("progress", True))
+    return _run(request, out, backend, options.get("accept_changes", False), options.get("progress", True))
 
 
 def _new_folder() -> str:
@@ -138,10 +138,10 @@ def _new_folder() -> str:
     return os.path.relpath(tempfile.mkdtemp(prefix="study-", dir="runs"))
 
 
-def _conduct(order: Order, out: Folder, place: Place, accept_changes: bool, progress: bool) -> Study:
+def _run(request: StudyRequest, out: Folder, backend: Backend, accept_changes: bool, progress: bool) -> Study:
     try:
-        with showing_progress(progress, bar=not place.inline) as observer:
-            conduct(order, files_at(out), place, observer, accept_changes)
+        with showing_progress(progress, bar=not backend.inline) as observer:
+            run_study(request, files_at(out), backend, observer, accept_changes)
     except Stopped as stop:
         if stop.number == signal.SIGINT:
             raise KeyboardInterrupt from None

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
-from grsm_dist.analysis.answer import Answer
-from grsm_dist.analysis.ordering import sorted_table
-from grsm_dist.analysis.phrases import progress_sentence
-from grsm_dist.analysis.summary import Summary, summarise
 from grsm_dist.errors import InputError
+from grsm_dist.reporting.phrases import progress_sentence
+from grsm_dist.results.answer import Answer
+from grsm_dist.results.summary import Summary, summarise
 from grsm_dist.store.files import files_at
-from grsm_dist.store.reader import Snapshot, read_study
+from grsm_dist.store.reader import Snapshot, read_study, sorted_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,7 +80,7 @@ class Study:
         `kind` is `progress`, `spread`, `path` or `slots`. `path` takes the `macroreplicate` to follow and the two
         `inputs` to draw. `progress` and `spread` take other studies of the same problem to set this one `against`.
         """
-        from grsm_dist.analysis.plots.choosing import figure_for
+        from grsm_dist.reporting.plots import figure_for
 
         if not isinstance(against, list | tuple) or not all(isinstance(other, Study) for other in against):
             raise InputError("against: must be a list of studies, such as [Study.open(folder)]")
@@ -96,6 +95,6 @@ class Study:
         return f"<Study {self.folder!r}. {progress_sentence(self._summary)}{best}>"
 
     def _repr_html_(self) -> str:
-        from grsm_dist.analysis.pages.rendering import render
+        from grsm_dist.reporting.rendering import render
 
         return render("notebook.html", summary=self._summary, spec=self._snapshot.spec)

@@ -22,7 +22,7 @@ from benchmarks.methods.awkward import AWKWARD
 from benchmarks.methods.cases import PUBLISHED, Case
 from benchmarks.methods.library import library_cases, solve_with
 from benchmarks.methods.unseen import UNSEEN
-from grsm_dist.driver.threads import one_blas_thread
+from grsm_dist.stats.arrays import one_blas_thread
 
 Results = dict[tuple[str, str], dict[int, dict[str, Any]]]
 

@@ -11,15 +11,16 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
+from grsm_dist.driver.trial import from_file
+
 from benchmarks.scale.simulators import empty
 from grsm_dist.driver import tasks
 from grsm_dist.driver.backlog import Backlog
-from grsm_dist.driver.orders import from_file
+from grsm_dist.driver.progress import ProgressTracker
 from grsm_dist.driver.scheduler import Scheduler
 from grsm_dist.driver.signals import Signals
-from grsm_dist.driver.tally import Tally
-from grsm_dist.execution.outcome import OK, Outcome, Result
 from grsm_dist.execution.pool import News
+from grsm_dist.simulators.outcome import OK, Outcome, Result
 from grsm_dist.store.columns import to_table
 from grsm_dist.store.rows import TABLES
 
@@ -44,7 +45,7 @@ class EnoughError(Exception):
     pass
 
 
-class _Site:
+class _Executor:
     """One slot, with a clock of its own that only runs move."""
 
     def __init__(self, now, seconds_of, intervals):
@@ -74,11 +75,11 @@ class VirtualPool:
         """The start and end of each run."""
         self._work, self._seconds_of, self._costs, self._most_runs = work, seconds_of, costs, most_runs
         self._free, self._waiting, self._events, self._order = slots, deque(), [], itertools.count()
-        self._arrived, self._in_flight, self._site = [], 0, None
+        self._arrived, self._in_flight, self._executor = [], 0, None
         self._left = time.thread_time()
 
-    def site_time(self):
-        return self._site.now
+    def executor_time(self):
+        return self._executor.now
 
     def submit(self, ticket, jobs):
         packed = pickle.dumps(jobs)
@@ -119,28 +120,28 @@ class VirtualPool:
 
     def _catch_up(self):
         while self._events and self._events[0][0] <= self.now:
-            moment, _, ticket, report, site, reports = heapq.heappop(self._events)
+            moment, _, ticket, report, executor, reports = heapq.heappop(self._events)
             self._arrived.append((ticket, report, reports is None))
             if reports is None:
                 self._free += 1
                 self._start_waiting(moment)
             else:
-                self._go_on(ticket, site, reports)
+                self._go_on(ticket, executor, reports)
 
     def _start_waiting(self, moment):
         if self._free and self._waiting:
             self._free -= 1
             ticket, jobs = self._waiting.popleft()
-            site = _Site(moment, self._seconds_of, self.intervals)
-            self._go_on(ticket, site, self._work(site, jobs))
+            executor = _Executor(moment, self._seconds_of, self.intervals)
+            self._go_on(ticket, executor, self._work(executor, jobs))
 
-    def _go_on(self, ticket, site, reports):
-        self._site = site
+    def _go_on(self, ticket, executor, reports):
+        self._executor = executor
         try:
             report = next(reports)
         except StopIteration as end:
             report, reports = end.value, None
-        heapq.heappush(self._events, (site.now, next(self._order), ticket, pickle.dumps(report), site, reports))
+        heapq.heappush(self._events, (executor.now, next(self._order), ticket, pickle.dumps(report), executor, reports))
 
 
 def simulate(settings, slots, seconds_of, costs=None, most_runs=float("inf"), warm=False):
@@ -152,8 +153,8 @@ def simulate(settings, slots, seconds_of, costs=None, most_runs=float("inf"), wa
     pool = VirtualPool(tasks.Worker(plan), slots, seconds_of, costs, most_runs)
     backlog = Backlog(plan, *(to_table(table, [], "ab", plan.spec.objective.outputs) for table in TABLES))
     backlog.any_ok = warm
-    tally = Tally(plan, backlog, SimpleNamespace(update=lambda progress: None, warn=print))
-    clock = SimpleNamespace(monotonic=pool.site_time)
+    tracker = ProgressTracker(plan, backlog, SimpleNamespace(update=lambda progress: None, warn=print))
+    clock = SimpleNamespace(monotonic=pool.executor_time)
     with mock.patch.object(tasks, "time", clock), contextlib.suppress(EnoughError):
-        Scheduler(plan, backlog, tally, lambda: pool, pool.store, Signals()).run()
+        Scheduler(plan, backlog, tracker, lambda: pool, pool.store, Signals()).run()
     return pool, backlog

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from grsm_dist.cli.commands import analyze, audit, check, compare, export, init, report, run, status, submit
+from grsm_dist.cli.commands import analyze, audit, check, init, reports, run, status, submit
+from grsm_dist.cli.options import Verbose
 from grsm_dist.cli.output import print_error, print_json
 from grsm_dist.errors import GrsmError
 
@@ -20,7 +21,7 @@ def build() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_options)
-    for module in (init, check, run, status, report, compare, export, audit, submit, analyze):
+    for module in (init, check, run, status, reports, audit, submit, analyze):
         module.register(app)
     return app
 
@@ -46,6 +47,7 @@ def _show_version(wanted: bool) -> None:
 
 
 def _options(
+    verbose: Verbose = False,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,

@@ -1,5 +1,6 @@
 """The arguments and flags that several commands share."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -20,3 +21,14 @@ Address = Annotated[str | None, typer.Option("--address", metavar="HOST:PORT", h
 Inline = Annotated[bool, typer.Option("--inline", help="Use no Ray: one run at a time, in this process.")]
 AcceptChanges = Annotated[bool, typer.Option("--accept-changes", help="Go on with a changed simulator, and record it.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def _show_log(wanted: bool) -> None:
+    if wanted:
+        logging.basicConfig(format="%(asctime)s %(name)s: %(message)s")
+        logging.getLogger("grsm_dist").setLevel(logging.DEBUG)
+
+
+Verbose = Annotated[
+    bool, typer.Option("--verbose", callback=_show_log, help="Show the log, with the traceback of any error of ours.")
+]

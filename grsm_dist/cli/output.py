@@ -9,7 +9,7 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from grsm_dist.analysis.formatting import printable
+from grsm_dist.formatting import printable
 
 
 def print_line(text: str = "") -> None:

@@ -1,10 +1,10 @@
 """A study's summary in the terminal."""
 
-from grsm_dist.analysis import phrases
-from grsm_dist.analysis.answer import Answer
-from grsm_dist.analysis.formatting import number
-from grsm_dist.analysis.summary import Spread, Summary
 from grsm_dist.cli.output import print_line, print_table
+from grsm_dist.formatting import number
+from grsm_dist.reporting import phrases
+from grsm_dist.results.answer import Answer
+from grsm_dist.results.summary import Spread, Summary
 
 
 def print_summary(summary: Summary) -> None:

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from grsm_dist.driver.choice import choose_in_table
 from grsm_dist.driver.ledger import Ledger
 from grsm_dist.driver.plan import Plan
+from grsm_dist.driver.selection import choose_in_table
 from grsm_dist.methods.base import BUDGET, FAILED, INFEASIBLE
 from grsm_dist.store.columns import numbers, to_rows
 from grsm_dist.store.rows import CONFIRMATION, OK

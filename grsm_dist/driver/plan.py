@@ -1,10 +1,8 @@
 """A study as its searches need it, and the one translation between the user's outputs and the canonical problem."""
 
 import math
-import operator
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +11,7 @@ from grsm_dist.methods import resolve_method
 from grsm_dist.methods.base import Method, Problem
 from grsm_dist.spec.messages import validate
 from grsm_dist.spec.model import Spec
+from grsm_dist.spec.space import Point, Space
 from grsm_dist.stats.arrays import Array
 from grsm_dist.store.rows import OK, RunRow
 
@@ -32,11 +31,7 @@ class Plan:
     @classmethod
     def of(cls, spec: Spec, revision: int = 0) -> "Plan":
         """Raises `InputError` if the method or the test cannot take this study."""
-        inputs = spec.inputs.values()
-        columns = np.array([[given.start, *given.bounds, given.half_width] for given in inputs], dtype=float).T.copy()
-        columns.flags.writeable = False
-        start, low, high, step = columns
-        problem = Problem(start, low, high, step, tuple(map(str, spec.objective.bounds)), tuple(spec.inputs))
+        problem = Problem(Space.of(spec.inputs), tuple(map(str, spec.objective.bounds)))
         method, method_table = resolve_method(spec.method)
         method.check(problem, spec.study.budget)
         kkt = None
@@ -60,17 +55,20 @@ class Plan:
         """Choosing among several final points flatters the one chosen, so it gets fresh runs again."""
         return self.spec.study.postreplicates * (self.spec.study.macroreplicates > 1)
 
-    def points(self, array: Array) -> list[tuple[float, ...]]:
-        """A method's points as plain values. This is the one gate to the simulator, and it holds the bounds."""
-        points = list(map(tuple, array.tolist()))
-        low, high = self._finite_bounds
-        if not all(all(map(operator.le, low, x)) and all(map(operator.le, x, high)) for x in points):
+    @property
+    def space(self) -> Space:
+        return self.problem.space
+
+    @property
+    def start(self) -> Point:
+        return self.space.to_points(self.space.start)[0]
+
+    def points(self, vectors: Array) -> list[Point]:
+        """A method's points as the user's values. This is the one gate to the simulator: no forbidden point passes."""
+        points = self.space.to_points(vectors)
+        if not all(map(self.space.allows, points)):
             raise ValueError("it reached a point that is outside the bounds or not finite")
         return points
-
-    @cached_property
-    def _finite_bounds(self) -> list[list[float]]:
-        return [np.nan_to_num(bound).tolist() for bound in (self.problem.low, self.problem.high)]
 
     def canonical(self, runs: Iterable[RunRow]) -> Array:
         """One row for each run: the objective to minimise, then the slacks. A failed run is all NaN."""

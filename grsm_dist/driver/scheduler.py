@@ -14,15 +14,14 @@ from functools import cached_property
 from typing import Any
 
 from grsm_dist.driver.backlog import Backlog
-from grsm_dist.driver.course import Course
-from grsm_dist.driver.ledger import Ledger, Request
-from grsm_dist.driver.pace import Pace
+from grsm_dist.driver.ledger import Ledger, Trial
 from grsm_dist.driver.plan import Plan
+from grsm_dist.driver.progress import ProgressTracker
+from grsm_dist.driver.search import SearchRunner
 from grsm_dist.driver.signals import Signals
-from grsm_dist.driver.tally import Tally
-from grsm_dist.driver.tasks import Runs, Searches
-from grsm_dist.execution.outcome import LOST, Outcome, failure
+from grsm_dist.driver.tasks import SLICE, Runs, Searches
 from grsm_dist.execution.pool import News, Pool
+from grsm_dist.simulators.outcome import LOST, Outcome, failure
 from grsm_dist.store.rows import Record, RunRow
 
 _POLL_SECONDS = 0.2
@@ -32,7 +31,7 @@ _MOST_QUEUED = 50_000
 @dataclass
 class _Task:
     jobs: deque[Any]
-    """The requests, or the ledgers of the searches, that the task holds and that have not ended."""
+    """The trials, or the ledgers of the searches, that the task holds and that have not ended."""
     size: int
     """How many jobs it has held, less those handed back."""
     whole: bool
@@ -43,35 +42,35 @@ class Scheduler:
         self,
         plan: Plan,
         backlog: Backlog,
-        tally: Tally,
+        tracker: ProgressTracker,
         open_pool: Callable[[], Pool],
         store: Callable[[Sequence[Record]], None],
         signals: Signals,
     ) -> None:
-        self._plan, self._backlog, self._tally = plan, backlog, tally
+        self._plan, self._backlog, self._tracker = plan, backlog, tracker
         self._open_pool, self._store, self._signals = open_pool, store, signals
         self._pace = Pace()
         self._rows: list[Record] = []
         self._ledgers: dict[int, Ledger] = {}
         """Of every search that is open, wherever it is."""
-        self._courses: dict[int, Course] = {}
+        self._runners: dict[int, SearchRunner] = {}
         """Of the searches that are stepped here."""
         self._resting: deque[Ledger] = deque()
         """Open searches that are neither stepped here nor out."""
-        self._due: deque[Course] = deque()
-        """Courses whose runs have all settled."""
-        self._queue: deque[Request] = deque()
+        self._due: deque[SearchRunner] = deque()
+        """Runners whose runs have all settled."""
+        self._queue: deque[Trial] = deque()
         self._tasks: dict[int, _Task] = {}
         self._tickets = itertools.count()
 
     def run(self) -> None:
         """Ends every search, then confirms the point chosen among them."""
         self._work()
-        ledger = self._tally.leader_ledger
+        ledger = self._tracker.leader_ledger
         if ledger and self._plan.spec.study.macroreplicates > 1:
             self._step(self._take(ledger, confirming=True))
             self._work()
-        self._tally.show()
+        self._tracker.show()
 
     @cached_property
     def _pool(self) -> Pool:
@@ -80,17 +79,17 @@ class Scheduler:
 
     def _work(self) -> None:
         try:
-            while self._courses or self._tasks or self._unplaced:
+            while self._runners or self._tasks or self._unplaced:
                 self._fill()
                 self._pass_on()
-                self._tally.show()
+                self._tracker.show()
                 with self._signals.at_once(not self._pool.groups):
                     news = self._pool.poll(0 if self._due else _POLL_SECONDS) if self._tasks else []
                 for item in news:
                     self._hear(item)
                 self._pass_on()
                 self._signals.check()
-                self._tally.check_hope()
+                self._tracker.check_simulator()
         finally:
             self._pass_on()
 
@@ -101,9 +100,9 @@ class Scheduler:
     def _by_searches(self) -> bool:
         # Until a run has gone well the searches stay here, where a simulator that never works is noticed at once.
         dispatch, slots = self._plan.spec.study.dispatch, self._pool.slots
-        if dispatch == "runs" or not self._pool.groups or not self._tally.any_ok:
+        if dispatch == "runs" or not self._pool.groups or not self._tracker.any_ok:
             return False
-        unended = self._plan.spec.study.macroreplicates - self._tally.ended
+        unended = self._plan.spec.study.macroreplicates - self._tracker.ended
         return dispatch == "macroreplicates" or (unended >= slots and self._pace.strains_driver(slots))
 
     def _fill(self) -> None:
@@ -115,11 +114,11 @@ class Scheduler:
         self._send_runs(capacity, group)
         while time.monotonic() < until:
             if self._due:
-                course = self._due.popleft()
-                if whole and course.ledger.macroreplicate in self._ledgers:
-                    self._resting.append(self._courses.pop(course.ledger.macroreplicate).ledger)
+                runner = self._due.popleft()
+                if whole and runner.ledger.macroreplicate in self._ledgers:
+                    self._resting.append(self._runners.pop(runner.ledger.macroreplicate).ledger)
                 else:
-                    self._step(course)
+                    self._step(runner)
             # The last searches start together, so that none is left to finish alone.
             elif not whole and self._unplaced and (len(self._queue) < enough or self._unplaced < capacity):
                 self._step(self._take(self._next_ledger()))
@@ -137,12 +136,12 @@ class Scheduler:
         queue = self._queue
         while queue and len(self._tasks) < capacity:
             size = min(group, math.ceil(len(queue) / self._pool.slots))
-            requests = [queue.popleft()]
+            trials = [queue.popleft()]
             # A retry travels alone, so that if it takes its worker down no other run is blamed.
-            while len(requests) < size and not requests[0].attempt and not queue[0].attempt:
-                requests.append(queue.popleft())
-            runs = Runs([(request.x, request.seed) for request in requests])
-            self._submit(runs, _Task(deque(requests), len(requests), whole=False))
+            while len(trials) < size and not trials[0].attempt and not queue[0].attempt:
+                trials.append(queue.popleft())
+            runs = Runs([(trial.x, trial.seed) for trial in trials])
+            self._submit(runs, _Task(deque(trials), len(trials), whole=False))
 
     def _submit(self, jobs: Runs | Searches, task: _Task) -> None:
         ticket = next(self._tickets)
@@ -154,17 +153,17 @@ class Scheduler:
         self._ledgers[ledger.macroreplicate] = ledger
         return ledger
 
-    def _take(self, ledger: Ledger, confirming: bool = False) -> Course:
-        course = self._courses[ledger.macroreplicate] = Course(self._plan, ledger, self._rows.append, confirming)
-        return course
+    def _take(self, ledger: Ledger, confirming: bool = False) -> SearchRunner:
+        runner = self._runners[ledger.macroreplicate] = SearchRunner(self._plan, ledger, self._rows.append, confirming)
+        return runner
 
-    def _step(self, course: Course, lost: Outcome | None = None) -> None:
-        """`lost` is the outcome of the first run that the course wants, which a dead worker had."""
+    def _step(self, runner: SearchRunner, lost: Outcome | None = None) -> None:
+        """`lost` is the outcome of the first run that the runner wants, which a dead worker had."""
         clock = time.thread_time()
-        wanted = course.advance()
+        wanted = runner.ask()
         self._pace.thought(len(wanted), time.thread_time() - clock)
         if not wanted:
-            del self._courses[course.ledger.macroreplicate]
+            del self._runners[runner.ledger.macroreplicate]
         elif lost:
             self._record(wanted.pop(0), lost)
         self._queue.extend(wanted)
@@ -207,19 +206,61 @@ class Scheduler:
             else:
                 self._record(first, outcome)
 
-    def _record(self, request: Request, outcome: Outcome) -> None:
-        course = self._courses[request.macroreplicate]
-        retry = course.record(request, outcome)
+    def _record(self, trial: Trial, outcome: Outcome) -> None:
+        runner = self._runners[trial.macroreplicate]
+        retry = runner.tell(trial, outcome)
         if retry:
             self._queue.appendleft(retry)
             return
-        self._tally.settle(course.ledger.attempts[request.run][-1], ends_batch=not course.unsettled)
-        if not course.unsettled:
-            self._due.append(course)
+        self._tracker.settle(runner.ledger.attempts[trial.run][-1], ends_batch=not runner.pending)
+        if not runner.pending:
+            self._due.append(runner)
 
     def _pass_on(self) -> None:
         rows = self._rows[:]
         self._rows.clear()
         self._store(rows)
-        for ended in self._tally.count(rows, self._ledgers):
+        for ended in self._tracker.count(rows, self._ledgers):
             del self._ledgers[ended]
+
+
+_TASK_SECONDS = 0.0005
+"""About what one task costs the driver."""
+_CALL_SECONDS = 0.0001
+"""About what one run costs a worker, besides the simulator's own time."""
+_BUSY = 0.25
+"""Whole searches go to the workers when single runs would keep the driver busy for more than this share of the time."""
+_MEMORY = 200
+"""About how many of the latest runs count."""
+
+
+class Pace:
+    def __init__(self) -> None:
+        self._timed = 0
+        self._runs = self._run_seconds = 0.0
+        self._asked = self._thinking_seconds = 0.0
+
+    def ran(self, runs: int, seconds: float) -> None:
+        self._timed += runs
+        kept = _MEMORY / (_MEMORY + runs)
+        self._runs, self._run_seconds = self._runs * kept + runs, self._run_seconds * kept + seconds
+
+    def thought(self, runs: int, seconds: float) -> None:
+        """The driver's arithmetic took `seconds`, and came to this many runs."""
+        kept = _MEMORY / (_MEMORY + runs)
+        self._asked, self._thinking_seconds = self._asked * kept + runs, self._thinking_seconds * kept + seconds
+
+    def group(self, runs_in_job: int) -> int:
+        """How many jobs a task gets: one until a run has been timed, and then most of a slice's worth."""
+        if not self._runs:
+            return 1
+        return max(1, int(0.6 * SLICE / (runs_in_job * self._each_run)))
+
+    def strains_driver(self, slots: int) -> bool:
+        thinking = self._thinking_seconds / max(self._asked, 1)
+        # The first runs to end are the quickest, and are no guide to the rest.
+        return self._timed > slots and slots * (thinking + _TASK_SECONDS) > _BUSY * self._each_run
+
+    @property
+    def _each_run(self) -> float:
+        return self._run_seconds / self._runs + _CALL_SECONDS

@@ -10,8 +10,8 @@ from collections import deque
 from collections.abc import Generator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from grsm_dist.execution.outcome import Outcome
-from grsm_dist.execution.sites import Site
+from grsm_dist.execution.executors import Executor
+from grsm_dist.simulators.outcome import Outcome
 
 if TYPE_CHECKING:  # A worker that only makes runs need not load NumPy, pydantic or a method.
     from grsm_dist.driver.ledger import Ledger
@@ -46,28 +46,28 @@ class Worker:
         self._pickled_plan = pickle.dumps(plan)
         self._plan: Plan | None = None
 
-    def __call__(self, site: Site, jobs: Runs | Searches) -> Reporting:
+    def __call__(self, executor: Executor, jobs: Runs | Searches) -> Reporting:
         if isinstance(jobs, Runs):
-            return _make_runs(site, jobs.runs)
+            return _make_runs(executor, jobs.runs)
         if self._plan is None:
-            from grsm_dist.driver.threads import one_blas_thread
+            from grsm_dist.stats.arrays import one_blas_thread
 
             one_blas_thread()
             self._plan = pickle.loads(self._pickled_plan)
-        return _make_searches(site, self._plan, jobs.ledgers)
+        return _make_searches(executor, self._plan, jobs.ledgers)
 
 
-def _make_runs(site: Site, runs: list[tuple[Sequence[float], int]]) -> Reporting:
+def _make_runs(executor: Executor, runs: list[tuple[Sequence[float], int]]) -> Reporting:
     outcomes: list[Outcome] = []
     due = time.monotonic() + SLICE
     for started, run in enumerate(runs, 1):
-        site.start(*run)
-        outcome = site.wait(max(due - time.monotonic(), 0.02))
+        executor.start(*run)
+        outcome = executor.wait(max(due - time.monotonic(), 0.02))
         if outcome is None:
             if len(runs) > 1:
                 yield Report(outcomes, started)
             # Short waits, since Ray cannot cancel a task that is inside a blocking call.
-            while (outcome := site.wait(SLICE)) is None:
+            while (outcome := executor.wait(SLICE)) is None:
                 pass
             return Report([outcome], started)
         outcomes.append(outcome)
@@ -76,8 +76,8 @@ def _make_runs(site: Site, runs: list[tuple[Sequence[float], int]]) -> Reporting
     return Report(outcomes, len(outcomes))
 
 
-def _make_searches(site: Site, plan: "Plan", ledgers: list["Ledger"]) -> Reporting:
-    from grsm_dist.driver.course import Course
+def _make_searches(executor: Executor, plan: "Plan", ledgers: list["Ledger"]) -> Reporting:
+    from grsm_dist.driver.search import SearchRunner
 
     rows: list[Any] = []
     due, reported = time.monotonic() + SLICE, False
@@ -89,15 +89,15 @@ def _make_searches(site: Site, plan: "Plan", ledgers: list["Ledger"]) -> Reporti
         return Report(ended, started)
 
     for started, ledger in enumerate(ledgers, 1):
-        course = Course(plan, ledger, rows.append)
-        while wanted := deque(course.advance()):
+        runner = SearchRunner(plan, ledger, rows.append)
+        while wanted := deque(runner.ask()):
             while wanted:
-                request = wanted.popleft()
-                site.start(request.x, request.seed)
-                while (outcome := site.wait(SLICE)) is None:
+                trial = wanted.popleft()
+                executor.start(trial.x, trial.seed)
+                while (outcome := executor.wait(SLICE)) is None:
                     if rows or not reported:
                         yield report(started)
-                if retry := course.record(request, outcome):
+                if retry := runner.tell(trial, outcome):
                     wanted.appendleft(retry)
                 if time.monotonic() > due:
                     yield report(started)

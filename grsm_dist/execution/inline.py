@@ -1,36 +1,41 @@
-"""Runs in the driver's own process, one at a time, with no Ray."""
+"""Runs on this machine, one at a time, with no Ray: a study's with `--inline`, and those of `check` and `audit`."""
 
 import contextlib
 import os
 import socket
 import tempfile
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from grsm_dist.execution.code import Code
+from grsm_dist.execution.executors import Executor, InProcessExecutor, SupervisedExecutor
 from grsm_dist.execution.pool import News, Work
-from grsm_dist.execution.recipe import Recipe
-from grsm_dist.execution.sites import GuardedProcess, OwnProcess, Site
+from grsm_dist.simulators.bundle import Code
+from grsm_dist.simulators.command import check_installed, check_placeholders
+from grsm_dist.simulators.config import SimulatorConfig
+from grsm_dist.simulators.outcome import Outcome
+from grsm_dist.spec.model import Spec
 
 
-def needs_own_process(recipe: Recipe) -> bool:
-    """Only a separate process can be stopped by force, and only under a warden does a command leave nothing behind."""
-    return recipe.timeout is not None or recipe.is_command
+def needs_own_process(config: SimulatorConfig) -> bool:
+    """Only a separate process can be stopped by force, and only a supervised command leaves nothing behind."""
+    return config.timeout is not None or config.is_command
 
 
 @contextlib.contextmanager
-def local_site(recipe: Recipe, code: Code, function: Callable[..., Any] | None, guarded: bool) -> Iterator[Site]:
+def local_executor(
+    config: SimulatorConfig, code: Code, function: Callable[..., Any] | None, supervised: bool
+) -> Iterator[Executor]:
     with tempfile.TemporaryDirectory(prefix="grsm-") as name:
         root = Path(name)
         code.unpack(root)
-        site: Site
-        if guarded:
-            site = GuardedProcess(recipe, root, socket.gethostname(), os.environ)
+        executor: Executor
+        if supervised:
+            executor = SupervisedExecutor(config, root, socket.gethostname(), os.environ)
         else:
-            site = OwnProcess(recipe, root, function)
-        with contextlib.closing(site):
-            yield site
+            executor = InProcessExecutor(config, root, function)
+        with contextlib.closing(executor):
+            yield executor
 
 
 class InlinePool:
@@ -38,12 +43,12 @@ class InlinePool:
     slots = 1
     capacity = 1
 
-    def __init__(self, site: Site, work: Work) -> None:
-        self._site, self._work = site, work
+    def __init__(self, executor: Executor, work: Work) -> None:
+        self._executor, self._work = executor, work
         self._task: tuple[int, Generator[Any, None, Any]] | None = None
 
     def submit(self, ticket: int, jobs: Any) -> None:
-        self._task = ticket, self._work(self._site, jobs)
+        self._task = ticket, self._work(self._executor, jobs)
 
     def poll(self, seconds: float) -> list[News]:
         if self._task is None or not seconds:
@@ -54,3 +59,20 @@ class InlinePool:
         except StopIteration as end:
             self._task = None
             return [News(ticket, end.value, last=True)]
+
+
+@contextlib.contextmanager
+def local_runs(spec: Spec, code: Code) -> Iterator[Callable[[Sequence[float], int], Outcome]]:
+    """Gives a function that makes one attempt at a point with a seed, in a supervised process as a study would."""
+    config = SimulatorConfig.of(spec, code)
+    check_placeholders(spec, code)
+    check_installed(config)
+    with local_executor(config, code, None, supervised=True) as executor:
+
+        def simulate(point: Sequence[float], seed: int) -> Outcome:
+            executor.start(point, seed)
+            while (outcome := executor.wait(60)) is None:
+                pass
+            return outcome
+
+        yield simulate

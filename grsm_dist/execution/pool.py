@@ -3,10 +3,10 @@
 from collections.abc import Callable, Generator
 from typing import Any, NamedTuple, Protocol
 
-from grsm_dist.execution.sites import Site
+from grsm_dist.execution.executors import Executor
 
-Work = Callable[[Site, Any], Generator[Any, None, Any]]
-"""Does one task's jobs at a site. It yields reports as it goes, and returns the last one."""
+Work = Callable[[Executor, Any], Generator[Any, None, Any]]
+"""Does one task's jobs at an executor. It yields reports as it goes, and returns the last one."""
 
 
 class News(NamedTuple):
@@ -20,7 +20,7 @@ class News(NamedTuple):
 
 class Pool(Protocol):
     groups: bool
-    """Whether a task may hold several jobs, which needs a site that can be waited for with a time limit."""
+    """Whether a task may hold several jobs, which needs an executor that can be waited for with a time limit."""
 
     @property
     def slots(self) -> int:

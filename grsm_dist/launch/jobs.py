@@ -4,13 +4,14 @@ import contextlib
 import shlex
 import time
 
-from grsm_dist.driver.orders import Order
-from grsm_dist.driver.sitting import prepare
-from grsm_dist.driver.tally import Observer
+from grsm_dist.driver.progress import Observer
+from grsm_dist.driver.request import StudyRequest
+from grsm_dist.driver.run import prepare_study
 from grsm_dist.errors import ClusterError, InputError
 from grsm_dist.launch.base import Handover, Profile, Standing
 from grsm_dist.launch.following import Report, job_of, look
 from grsm_dist.launch.profiles import KINDS
+from grsm_dist.spec.changes import changes_between
 from grsm_dist.store.files import Files, refusal
 from grsm_dist.store.job import Job, write_job
 from grsm_dist.store.manifest import holds_study, read_manifest, store_errors
@@ -22,7 +23,9 @@ _GRACE_SECONDS = 2
 _STOP_SECONDS = 90
 
 
-def submit(order: Order, files: Files, profile: Profile, observer: Observer, accept_changes: bool) -> Report | None:
+def submit(
+    request: StudyRequest, files: Files, profile: Profile, observer: Observer, accept_changes: bool
+) -> Report | None:
     """Hands the study over, and sees it start unless it has to queue. None if there is nothing left to run."""
     deadline = time.monotonic() + _WATCH_SECONDS
     handover = Handover.of(files.absolute)
@@ -30,11 +33,11 @@ def submit(order: Order, files: Files, profile: Profile, observer: Observer, acc
     earlier = job_of(files)
     if earlier:
         _refuse_if_live(files, earlier, observer)
-    if _is_finished(order, files):
+    if _is_finished(request, files):
         return None
     for doubt in profile.doubts(handover):
         observer.warn(doubt)
-    prepare(order, files, observer, accept_changes)
+    prepare_study(request, files, observer, accept_changes)
     with store_errors(files, "write"), files.lock():
         if job_of(files) != earlier:  # Someone else has submitted it in the meantime.
             raise refusal(files.location)
@@ -83,14 +86,14 @@ def _refuse_if_live(files: Files, job: Job, observer: Observer) -> None:
         observer.warn(f"cannot tell whether the earlier job {job.id} has ended: {standing.detail}.")
 
 
-def _is_finished(order: Order, files: Files) -> bool:
+def _is_finished(request: StudyRequest, files: Files) -> bool:
     with store_errors(files, "read"):
         if not holds_study(files):
             return False
     stored = read_manifest(files)
-    if stored.state != "finished" or stored.code.digest != order.code.digest:
+    if stored.state != "finished" or stored.code.digest != request.code.digest:
         return False
-    return stored.spec().to_tables() == order.plan.spec.to_tables() and not read_study(files).faults
+    return not changes_between(stored.spec(), request.plan.spec) and not read_study(files).faults
 
 
 def _watch(files: Files, job: Job, events: int, deadline: float) -> Standing:

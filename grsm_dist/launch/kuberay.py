@@ -12,8 +12,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from grsm_dist.errors import ClusterError, InputError
-from grsm_dist.launch.base import Handover, Line, Profile, Standing, Variables, last_words
-from grsm_dist.launch.tools import ask
+from grsm_dist.launch.base import Handover, Line, Profile, Standing, Variables, ask, last_words
 from grsm_dist.spec.values import Table, Whole
 from grsm_dist.store.job import Job
 

@@ -10,8 +10,7 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from grsm_dist.errors import ClusterError, InputError
-from grsm_dist.launch.base import Handover, Line, Profile, Standing, last_words
-from grsm_dist.launch.tools import ask
+from grsm_dist.launch.base import Handover, Line, Profile, Standing, ask, last_words
 from grsm_dist.spec.values import Texts, Whole
 from grsm_dist.store.job import Job
 

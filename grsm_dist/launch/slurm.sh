@@ -12,7 +12,7 @@ alive() { kill -0 "$1" 2>/dev/null; }
 RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
 export RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=1 RAY_raylet_start_wait_time_s=120
-export RAY_START_HOOK=grsm_dist.execution.ray_ports.choose_ports
+export RAY_START_HOOK=grsm_dist.execution.ray.internals.choose_ports
 unset RAY_ADDRESS
 
 # Runs one Ray node until it is signalled. It takes no fixed port, so jobs can share a machine.

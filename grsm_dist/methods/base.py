@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
+from grsm_dist.methods.version import MethodVersion
+from grsm_dist.spec.space import Space
 from grsm_dist.stats.arrays import Array
 
 # Reasons to stop that the driver acts on. A method may give any other word for a rule of its own.
@@ -25,17 +27,9 @@ INFEASIBLE = "infeasible"
 
 @dataclass(frozen=True)
 class Problem:
-    """The inputs in the user's units. A missing bound is infinite."""
-
-    start: Array
-    low: Array
-    high: Array
-    step: Array
-    """Half the width of the first local area; never more than half the range."""
+    space: Space
     constraints: tuple[str, ...]
     """The constraints as the user would write them, for messages, in the order of the slacks."""
-    names: tuple[str, ...] = ()
-    """The inputs' names, for messages."""
 
 
 @dataclass(frozen=True)
@@ -117,9 +111,10 @@ Iteration = Asking[Step[S]]
 
 
 class Method(Protocol[S]):
-    """A `spec.model.Table` of settings, with these members."""
+    """A `spec.values.Table` of settings, with these members."""
 
     state_type: ClassVar[type[State]]
+    version: ClassVar[MethodVersion]
 
     def check(self, problem: Problem, budget: int) -> None:
         """Raises `InputError`, beginning with the key at fault, if the method cannot take this study."""
@@ -128,4 +123,4 @@ class Method(Protocol[S]):
         """The state before the first iteration."""
 
     def iterate(self, state: S, search: Search) -> Iteration[S]:
-        """Asks for at most `search.remaining` runs, all inside the bounds. It may find that none remain."""
+        """Asks for at most `search.remaining` runs, all at allowed points. It may find that none remain."""

@@ -72,7 +72,7 @@ class Kkt(Table):
 
     def most_runs(self, problem: Problem) -> int:
         """An upper bound on the runs that `examine` asks for."""
-        inputs = len(problem.start)
+        inputs = len(problem.space.start)
         points = len(self._design(inputs)) if self._order(inputs) == 2 else plackett_burman_runs(inputs)
         return self.replicates + (points + 1) * self._repeats(points)
 
@@ -111,10 +111,12 @@ class Kkt(Table):
         """Runs the design, each run on a stream of its own. Gives the fit, or the reason why there is none."""
         design = self._design(len(point))
         repeats = self._repeats(len(design))
-        centre, half_width = area_inside(design, point, self.width * problem.step, problem.low, problem.high)
+        centre, half_width = area_inside(
+            design, point, self.width * problem.space.step, problem.space.low, problem.space.high
+        )
         if not np.array_equal(centre, point):
             design = np.vstack([design, np.zeros(len(point))])
-        points = np.repeat(place(design, centre, half_width, problem.low, problem.high), repeats, axis=0)
+        points = np.repeat(place(design, centre, half_width, problem.space.low, problem.space.high), repeats, axis=0)
         outputs = yield Batch(points, range(self.replicates, self.replicates + len(points)), "kkt")
 
         ok = ~np.isnan(outputs).any(axis=1)
@@ -210,8 +212,8 @@ def _why_blurred(order: int, binds: bool, noisy: bool) -> str:
 def _binding_bounds(problem: Problem, point: Array, half_width: Array) -> tuple[list[str], Array]:
     """The bounds that the point touches, and as columns the gradients of their slacks, all in half widths."""
     texts, normals = [], []
-    for i, name in enumerate(problem.names or [f"input {i + 1}" for i in range(len(point))]):
-        for sign, relation, bound in ((1, ">=", problem.low[i]), (-1, "<=", problem.high[i])):
+    for i, name in enumerate(problem.space.names):
+        for sign, relation, bound in ((1, ">=", problem.space.low[i]), (-1, "<=", problem.space.high[i])):
             if sign * (point[i] - bound) <= _TOUCHING * half_width[i]:
                 texts.append(f"{name} {relation} {bound:.12g}")
                 normals.append(sign * (np.arange(len(point)) == i))

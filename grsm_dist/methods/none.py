@@ -3,11 +3,13 @@
 from typing import ClassVar
 
 from grsm_dist.methods.base import Iteration, Problem, Search, State, Step
+from grsm_dist.methods.version import MethodVersion
 from grsm_dist.spec.values import Table
 
 
 class NoSearch(Table):
     state_type: ClassVar[type[State]] = State
+    version: ClassVar[MethodVersion] = MethodVersion()
 
     def check(self, problem: Problem, budget: int) -> None:
         """Takes any study."""
@@ -17,4 +19,4 @@ class NoSearch(Table):
 
     def iterate(self, state: State, search: Search) -> Iteration[State]:
         yield from ()
-        return Step(state, search.problem.start, None, "stay", "No search was asked for.", stop="start")
+        return Step(state, search.problem.space.start, None, "stay", "No search was asked for.", stop="start")

@@ -1,4 +1,4 @@
-"""What may change between two sittings of one study."""
+"""Compares settings: which keys differ between two studies, and which may change when a study is resumed."""
 
 import json
 from collections.abc import Iterator
@@ -42,15 +42,25 @@ def as_setting(value: Any) -> str:
 
 def changes_between(old: Spec, new: Spec) -> list[Change]:
     """Every key whose value differs. The order of the inputs counts, since designs depend on it."""
-    changes = list(_differences(old.to_tables(), new.to_tables(), ""))
+    changes = list(differences(old.to_tables(), new.to_tables()))
     if set(old.inputs) == set(new.inputs) and list(old.inputs) != list(new.inputs):
         changes.append(Change("inputs", list(old.inputs), list(new.inputs)))
     return changes
 
 
-def _differences(old: Any, new: Any, key: str) -> Iterator[Change]:
+def differences(old: Any, new: Any, key: str = "") -> Iterator[Change]:
+    """Where two nests of tables differ, by dotted key."""
     if isinstance(old, dict) and isinstance(new, dict):
         for name in {**old, **new}:
-            yield from _differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
+            yield from differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
     elif old != new and json.dumps(old) != json.dumps(new):  # The second test lets NaN equal NaN.
         yield Change(key, old, new)
+
+
+def dotted(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Each key in a nest of tables that has a value."""
+    if isinstance(value, dict):
+        for name, inner in value.items():
+            yield from dotted(inner, f"{key}.{name}" if key else name)
+    elif value not in (None, (), []):
+        yield key, value

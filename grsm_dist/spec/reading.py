@@ -55,12 +55,12 @@ def _look_alike(text: str, error: str) -> str:
     return f". That line holds a {unicodedata.name(odd[0]).lower()}. Type it again in plain characters" if odd else ""
 
 
-def parse_settings(settings: Iterable[str] | None) -> list[tuple[str, Any]]:
+def parse_overrides(overrides: Iterable[str] | None) -> list[tuple[str, Any]]:
     """Each `study.budget=400` as its key and value. A value that is not TOML is taken as text."""
-    return [_parse_setting(setting) for setting in settings or ()]
+    return [_parse_override(setting) for setting in overrides or ()]
 
 
-def _parse_setting(setting: str) -> tuple[str, Any]:
+def _parse_override(setting: str) -> tuple[str, Any]:
     key, equals, value = setting.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {setting}: write it as table.key=value, such as --set study.budget=400")
@@ -70,10 +70,10 @@ def _parse_setting(setting: str) -> tuple[str, Any]:
         return key.strip(), value
 
 
-def with_settings(tables: Mapping[str, Any], settings: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+def with_overrides(tables: Mapping[str, Any], overrides: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     """A copy of `tables` with each dotted key set to its value."""
     changed = copy.deepcopy(dict(tables))
-    for key, value in settings:
+    for key, value in overrides:
         *path, last = key.split(".")
         table = changed
         for part in path:

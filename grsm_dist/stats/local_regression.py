@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grsm_dist.stats.arrays import Array
-from grsm_dist.stats.local_terms import Terms, terms_for
+from grsm_dist.stats.polynomials import Terms, terms_for
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Least-squares fits of polynomials to simulation outputs."""
 
-import functools
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.canonical import Surface
+from grsm_dist.stats.polynomials import input_pairs, model_terms
 
 _ALIASED = 1e-10
 """A term is aliased if less than this share of its length is left once the earlier terms are taken out."""
@@ -27,7 +27,7 @@ class Planes:
 
 def fit_planes(points: Array, outputs: Array) -> Planes | None:
     """Fits every column of `outputs` on `points`. Gives None if the points do not determine every slope."""
-    terms = np.column_stack([np.ones(len(points)), points])
+    terms = model_terms(points, 1, block_indicators(None, len(points)))
     if len(terms) < terms.shape[1]:
         return None
     coefficients, squares, rank, _ = np.linalg.lstsq(terms, outputs, rcond=1e-10)
@@ -42,7 +42,7 @@ def fit_planes(points: Array, outputs: Array) -> Planes | None:
 class Fit:
     """A polynomial of first or second order, fitted to one output (a vector) or several (a column each).
 
-    Terms are in the order: constant, blocks after the first, slopes, interactions (12, 13, ..., 23, ...), squares.
+    Its terms are those of `model_terms`.
     """
 
     points: Array
@@ -121,15 +121,6 @@ def fit_polynomial(points: Array, outputs: Array, order: int, blocks: Sequence[H
     return Fit(points, outputs, order, indicators, coefficients, effects, residuals, inverse @ inverse.T)
 
 
-def model_terms(points: Array, order: int, block_terms: Array) -> Array:
-    """The matrix X, with columns in the order that `Fit` gives."""
-    columns = [np.ones((len(points), 1)), block_terms, points]
-    if order == 2:
-        first, second = input_pairs(points.shape[1])
-        columns += [points[:, first] * points[:, second], points**2]
-    return np.concatenate(columns, axis=1)
-
-
 def block_indicators(blocks: Sequence[Hashable] | None, runs: int) -> Array:
     """A column of zeros and ones for each block after the first, in order of appearance."""
     if blocks is None:
@@ -142,13 +133,6 @@ def group_numbers(labels: Sequence[Hashable]) -> NDArray[np.intp]:
     """Numbers the distinct labels from 0, in order of appearance."""
     seen: dict[Hashable, int] = {}
     return np.array([seen.setdefault(label, len(seen)) for label in labels], dtype=np.intp)
-
-
-@functools.cache
-def input_pairs(inputs: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The first and the second input of each interaction."""
-    first, second = np.triu_indices(inputs, 1)
-    return first, second
 
 
 def first_alias(terms: Array) -> tuple[int, list[int]] | None:

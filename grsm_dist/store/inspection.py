@@ -24,7 +24,7 @@ class Inspection:
 
 
 def inspect_table(files: Files, table: str, spec: Spec, sealed: Collection[str], at_rest: bool) -> Inspection:
-    """`sealed` lists all parts as the last sitting left them, if it did. `at_rest` is that it ended in order."""
+    """`sealed` lists all parts as the last driver left them, if it did. `at_rest` is that it ended in order."""
     try:
         contents = read_table(files, table, spec)
     except (pa.ArrowException, KeyError):

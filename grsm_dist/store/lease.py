@@ -18,6 +18,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Protocol
 
+from grsm_dist.processes import has_ended
+
 LEASE_SECONDS = 20.0
 _RENEWALS_PER_LEASE = 10
 _TRUSTED_SHARE = 0.5
@@ -146,12 +148,6 @@ def _has_ended(claim: bytes) -> bool:
     """Whether its process is known to have ended."""
     try:
         fields = json.loads(claim)
-        if fields["machine"] != _machine():
-            return False
-        os.kill(fields["pid"], 0)
-        # A killed process stays listed until its parent asks after it.
-        return Path(f"/proc/{fields['pid']}/stat").read_bytes().rpartition(b")")[2].split()[0] == b"Z"
-    except ProcessLookupError:
-        return True
+        return fields["machine"] == _machine() and has_ended(fields["pid"])
     except (OSError, ValueError, LookupError, TypeError, OverflowError):
         return False

@@ -30,7 +30,7 @@ class _Record(BaseModel):
 
 
 class Event(_Record):
-    """Something that a later reader needs to know: a sitting began, a setting changed, a part was set aside."""
+    """Something that a later reader needs to know: a driver began, a setting changed, a part was set aside."""
 
     time: str
     kind: str
@@ -58,7 +58,7 @@ class Manifest(_Record):
     """Goes up when the simulator changes or a failed study is tried again. Each gives failed runs new retries."""
     versions: dict[str, str]
     parts: list[str] = Field(default_factory=list)
-    """The tables' parts as the last sitting left them. Empty while one runs, and after a kill."""
+    """The tables' parts as the last driver left them. Empty while one runs, and after a kill."""
     events: list[Event]
 
     def spec(self) -> Spec:

@@ -69,7 +69,7 @@ def read_study(files: Files, brief: bool = False) -> Snapshot:
     tables = {table: read_table(files, table, spec, _BULKY if brief else ()) for table in reversed(TABLES)}
     faults = faults_in(tables, manifest.parts)
     if faults and read_manifest(files).model_dump_json() != manifest.model_dump_json():
-        faults = faults_in(tables, ())  # A sitting began meanwhile, and may have merged those parts.
+        faults = faults_in(tables, ())  # A driver began meanwhile, and may have merged those parts.
     runs, iterations, solutions = (tables[table].rows for table in TABLES)
     return Snapshot(files.location, manifest, spec, state, runs, iterations, solutions, faults)
 
@@ -80,7 +80,7 @@ def part_paths(files: Files) -> list[str]:
 
 
 def faults_in(tables: Mapping[str, TableContents], sealed: Collection[str]) -> list[str]:
-    """`sealed` lists the parts as the last sitting left them, if it did. Only that shows a last part to be missing."""
+    """`sealed` lists the parts as the last driver left them, if it did. Only that shows a last part to be missing."""
     faults = []
     for table, contents in tables.items():
         present = {part.path for part in [*contents.parts, *contents.damaged]}
@@ -104,3 +104,10 @@ def _read_live_parts(files: Files, table: str, without: Collection[str]) -> dict
         if not gaps_in(live) or list_parts(files, table)[0] == live:
             return {part: read[part] for part in live}
     raise StoreError(f"{files.location}: the parts of {table} keep changing or cannot be opened")
+
+
+_KEYS = {"runs": ("run", "attempt"), "iterations": ("iteration",), "solutions": ()}
+
+
+def sorted_table(study: Snapshot, name: str) -> pa.Table:
+    return getattr(study, name).sort_by([(column, "ascending") for column in ("macroreplicate", *_KEYS[name])])

@@ -84,8 +84,16 @@ class KeptFile(NamedTuple):
     content: bytes
 
 
+class MethodError(NamedTuple):
+    """An error inside a method, which is our bug. It goes with the rows to the driver's log, and is not stored."""
+
+    macroreplicate: int
+    iteration: int
+    traceback: str
+
+
 Row = RunRow | IterationRow | SolutionRow
-Record = Row | KeptFile
+Record = Row | KeptFile | MethodError
 
 TABLES: dict[str, type[Row]] = {"runs": RunRow, "iterations": IterationRow, "solutions": SolutionRow}
 """In the order of writing: a row is on disk only after the rows that it was derived from."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from grsm_dist.methods.base import Problem
 from grsm_dist.methods.kkt import Kkt
+from grsm_dist.spec.space import Space
 
 OPTIMUM = (2.5328265, -1.9892223)
 THESIS_NOISE = np.sqrt([3, 1, 1.5])[:, None] * np.linalg.cholesky([[1, 0.3, -0.4], [0.3, 1, 0.6], [-0.4, 0.6, 1]])
@@ -25,14 +26,9 @@ def examine(means, point, noise, seed=0, step=0.25, low=-np.inf, high=np.inf, sp
     """
     point = np.array(point, dtype=float)
     outputs = len(means(point[None]))
-    problem = Problem(
-        start=point,
-        low=low + 0 * point,
-        high=high + 0 * point,
-        step=step + 0 * point,
-        constraints=tuple(f"c{j} >= 0" for j in range(1, outputs)),
-        names=tuple(f"x{i}" for i in range(1, len(point) + 1)),
-    )
+    names = tuple(f"x{i}" for i in range(1, len(point) + 1))
+    space = Space(names, point, low + 0 * point, high + 0 * point, step + 0 * point)
+    problem = Problem(space, tuple(f"c{j} >= 0" for j in range(1, outputs)))
     mixing = noise if np.ndim(noise) == 2 else np.eye(outputs) * noise
     simulator, kkt, batches = np.random.default_rng([seed, 0]), Kkt(**settings), []
     asking, answer = kkt.examine(problem, point, np.random.default_rng([seed, 1])), None
@@ -40,7 +36,7 @@ def examine(means, point, noise, seed=0, step=0.25, low=-np.inf, high=np.inf, sp
         while True:
             batch = asking.send(answer)
             batches.append(batch)
-            assert ((problem.low <= batch.points) & (batch.points <= problem.high)).all()
+            assert ((problem.space.low <= batch.points) & (batch.points <= problem.space.high)).all()
             answer = np.column_stack(means(batch.points))
             answer = answer + simulator.standard_normal(answer.shape) @ mixing.T
             if spoil:

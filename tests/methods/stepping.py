@@ -1,9 +1,9 @@
 """Runs searches through the driver's own stepping code, in memory: no folder, no Ray."""
 
-from grsm_dist.driver.course import Course
 from grsm_dist.driver.ledger import Ledger
 from grsm_dist.driver.plan import Plan
-from grsm_dist.execution.outcome import EXCEPTION, Outcome, failure, read_returned
+from grsm_dist.driver.search import SearchRunner
+from grsm_dist.simulators.outcome import EXCEPTION, Outcome, failure, read_returned
 from grsm_dist.spec.messages import validate
 from grsm_dist.spec.model import Spec
 
@@ -23,14 +23,14 @@ def plan_of(inputs, budget, objective="objective", constraints=(), method=None, 
 def solve(simulate, plan, macroreplicate=0, ledger=None):
     """The solution row and the ledger (`attempts`, `iterations`). Pass a ledger to go on from its rows."""
     ledger, rows = ledger or Ledger(macroreplicate), []
-    course = Course(plan, ledger, rows.append)
-    while wanted := course.advance():
-        for request in wanted:
-            while request:
+    runner = SearchRunner(plan, ledger, rows.append)
+    while wanted := runner.ask():
+        for trial in wanted:
+            while trial:
                 try:
-                    returned = simulate(dict(zip(plan.spec.inputs, request.x, strict=True)), request.seed)
+                    returned = simulate(dict(zip(plan.spec.inputs, trial.x, strict=True)), trial.seed)
                     result = read_returned(returned, plan.spec.objective.outputs)
                 except RuntimeError as error:
                     result = failure(EXCEPTION, str(error))
-                request = course.record(request, Outcome(result, 0.0, 0.0, ""))
+                trial = runner.tell(trial, Outcome(result, 0.0, 0.0, ""))
     return rows[-1], ledger

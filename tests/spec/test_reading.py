@@ -8,14 +8,14 @@ from grsm_dist.errors import InputError
 from grsm_dist.spec.changes import changes_between
 from grsm_dist.spec.messages import validate
 from grsm_dist.spec.model import Spec
-from grsm_dist.spec.reading import parse_settings, read_tables, with_settings
+from grsm_dist.spec.reading import parse_overrides, read_tables, with_overrides
 from tests.support.studies import STUDY
 
 TABLES = tomllib.loads(STUDY)
 
 
 def spec_with(*settings):
-    return validate(Spec, with_settings(TABLES, parse_settings(settings)))
+    return validate(Spec, with_overrides(TABLES, parse_overrides(settings)))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
@@ -74,7 +74,7 @@ def test_set_takes_toml_or_plain_text():
         ("simulator.env.MODE=fast", "code"),
     ],
 )
-def test_what_may_change_between_sittings(setting, kind):
+def test_what_may_change_on_resume(setting, kind):
     assert [change.kind for change in changes_between(spec_with(), spec_with(setting))] == [kind]
 
 
@@ -102,7 +102,7 @@ def test_odd_values_for_any_key_give_a_study_or_our_error(key):
         {"low": 10**400, "high": 1},
     ]:
         try:
-            spec = validate(Spec, with_settings(TABLES, [(key, value)]))
+            spec = validate(Spec, with_overrides(TABLES, [(key, value)]))
         except InputError as error:
             assert str(error).startswith(key.partition(".")[0])  # noqa: PT017
         else:

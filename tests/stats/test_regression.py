@@ -4,7 +4,8 @@ import statsmodels.api as sm
 
 from grsm_dist.stats.anova import analysis_of_variance, pure_error
 from grsm_dist.stats.designs import central_composite, full_factorial
-from grsm_dist.stats.regression import first_alias, fit_planes, fit_polynomial, model_terms
+from grsm_dist.stats.polynomials import model_terms
+from grsm_dist.stats.regression import first_alias, fit_planes, fit_polynomial
 
 
 @pytest.fixture(params=range(3))

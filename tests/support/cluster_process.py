@@ -6,7 +6,7 @@ import sys
 
 from ray.cluster_utils import Cluster
 
-from grsm_dist.execution.ray_ports import choosing_ports
+from grsm_dist.execution.ray.internals import choosing_ports
 
 
 def add_node(**options):

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from benchmarks.report.synthetic import write_synthetic
-from tests.analysis.folders import FORMULA, SCRIPT, folder
+from tests.support.folders import FORMULA, SCRIPT, folder
 from tests.support.studies import grsm_here
 
 WIDE, NARROW = 1200, 360

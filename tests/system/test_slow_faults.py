@@ -4,7 +4,7 @@ import signal
 
 from grsm_dist import Study
 from grsm_dist.driver.ledger import LOST_ALLOWANCE
-from tests.faults.stopping import assert_nothing_outlives_the_driver
+from tests.support.stopping import assert_nothing_outlives_the_driver
 from tests.support.studies import SIMULATOR, grsm, sets, write_study
 
 

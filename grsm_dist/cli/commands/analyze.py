@@ -34,10 +34,10 @@ def analyze(
     as_json: Json = False,
 ) -> None:
     """Fit and analyse a finished experiment: tests, the stationary point and the path to follow."""
-    from grsm_dist.analysis.experiment.columns import read_experiment
-    from grsm_dist.analysis.experiment.model import fit_model
-    from grsm_dist.analysis.experiment.summary import summarise
     from grsm_dist.cli.experiment_view import print_analysis
+    from grsm_dist.doe.columns import read_experiment
+    from grsm_dist.doe.model import fit_model
+    from grsm_dist.doe.summary import summarise
 
     # As in a CSV header, double quotes protect a name that holds a comma.
     names = None if inputs is None else next(csv.reader([" ".join(inputs.split())], skipinitialspace=True))

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from grsm_dist.analysis.formatting import counted
-from grsm_dist.cli.options import Folder, Json
+from grsm_dist.cli.options import Folder, Json, Verbose
 from grsm_dist.cli.output import print_json, print_line
+from grsm_dist.formatting import counted
 
 if TYPE_CHECKING:
-    from grsm_dist.analysis.audit import Audit
+    from grsm_dist.audit import Audit
 
 _MOST_SHOWN = 20
 
@@ -24,9 +24,9 @@ def register(app: typer.Typer) -> None:
     app.command()(audit)
 
 
-def audit(folder: Folder, rerun: Rerun = 0, as_json: Json = False) -> None:
+def audit(folder: Folder, rerun: Rerun = 0, as_json: Json = False, verbose: Verbose = False) -> None:
     """Replay every decision from the stored runs, and look for changed or missing data and code."""
-    from grsm_dist.analysis import audit as auditing
+    from grsm_dist import audit as auditing
     from grsm_dist.store.files import files_at
 
     result = auditing.audit(files_at(folder), rerun)

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from grsm_dist.analysis.formatting import counted, duration, number
 from grsm_dist.cli.options import Json, Set, StudyFile
 from grsm_dist.cli.output import print_error, print_json, print_line, print_table
-from grsm_dist.spec.reading import parse_settings
+from grsm_dist.formatting import counted, duration, number
+from grsm_dist.spec.reading import parse_overrides
 
 if TYPE_CHECKING:
-    from grsm_dist.analysis.check import Check
+    from grsm_dist.driver.check import Check
 
 Runs = Annotated[
     int | None,
@@ -28,13 +28,13 @@ def register(app: typer.Typer) -> None:
 
 
 def check(
-    file: StudyFile, settings: Set = None, runs: Runs = None, workers: Slots = None, as_json: Json = False
+    file: StudyFile, overrides: Set = None, runs: Runs = None, workers: Slots = None, as_json: Json = False
 ) -> None:
     """Validate a study file, try its simulator, and estimate how long the study will take."""
-    from grsm_dist.analysis import check as checking
-    from grsm_dist.driver.orders import from_file
+    from grsm_dist.driver import check as checking
+    from grsm_dist.driver.request import from_file
 
-    result = checking.check(from_file(file, parse_settings(settings)), runs, workers, print_error)
+    result = checking.check(from_file(file, parse_overrides(overrides)), runs, workers, print_error)
     if as_json:
         print_json(dataclasses.asdict(result))
     else:

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from grsm_dist.cli.options import AcceptChanges, Address, Folder, Inline, Json, Out, Set, StudyFile, Workers
+from grsm_dist.cli.options import AcceptChanges, Address, Folder, Inline, Json, Out, Set, StudyFile, Verbose, Workers
 from grsm_dist.cli.output import print_error, print_json
-from grsm_dist.spec.reading import parse_settings
+from grsm_dist.spec.reading import parse_overrides
 
 if TYPE_CHECKING:
-    from grsm_dist.driver.orders import Order
+    from grsm_dist.driver.request import StudyRequest
 
 
 def register(app: typer.Typer) -> None:
@@ -27,39 +27,41 @@ def _from_file(test_only: bool) -> Callable[..., Any]:
     def command(
         file: StudyFile,
         out: Out = None,
-        settings: Set = None,
+        overrides: Set = None,
         workers: Workers = None,
         address: Address = None,
         inline: Inline = False,
         accept_changes: AcceptChanges = False,
         as_json: Json = False,
+        verbose: Verbose = False,
     ) -> None:
-        from grsm_dist.driver.orders import default_folder, from_file
+        from grsm_dist.driver.request import default_folder, from_file
 
-        order = from_file(file, parse_settings(settings), test_only)
+        request = from_file(file, parse_overrides(overrides), test_only)
         folder = out or default_folder(file) + "-kkt" * test_only
-        _drive(order, folder, workers, address, inline, accept_changes, as_json)
+        _drive(request, folder, workers, address, inline, accept_changes, as_json)
 
     return command
 
 
 def resume(
     folder: Folder,
-    settings: Set = None,
+    overrides: Set = None,
     workers: Workers = None,
     address: Address = None,
     inline: Inline = False,
     as_json: Json = False,
+    verbose: Verbose = False,
 ) -> None:
     """Continue a study from its folder alone."""
-    from grsm_dist.driver.orders import from_folder
+    from grsm_dist.driver.request import from_folder
     from grsm_dist.store.files import files_at
 
-    _drive(from_folder(files_at(folder), parse_settings(settings)), folder, workers, address, inline, False, as_json)
+    _drive(from_folder(files_at(folder), parse_overrides(overrides)), folder, workers, address, inline, False, as_json)
 
 
 def _drive(
-    order: "Order",
+    request: "StudyRequest",
     folder: str,
     workers: int | None,
     address: str | None,
@@ -67,15 +69,15 @@ def _drive(
     accept_changes: bool,
     as_json: bool,
 ) -> None:
-    from grsm_dist.execution.places import Place
+    from grsm_dist.execution.backends import Backend
 
-    place = Place(workers, address, inline)
+    backend = Backend(workers, address, inline)
 
-    from grsm_dist.analysis.progress import showing_progress
-    from grsm_dist.analysis.summary import summarise
     from grsm_dist.cli.summary_view import print_summary
+    from grsm_dist.driver.run import run_study
     from grsm_dist.driver.signals import Stopped
-    from grsm_dist.driver.sitting import conduct
+    from grsm_dist.reporting.progress_bar import showing_progress
+    from grsm_dist.results.summary import summarise
     from grsm_dist.store.files import files_at
     from grsm_dist.store.reader import read_study
 
@@ -84,7 +86,7 @@ def _drive(
         # A debugger's prompt and a live bar cannot share the terminal.
         # Ray prints its warnings on standard output, which is for results.
         with showing_progress(bar=not inline) as observer, contextlib.redirect_stdout(sys.stderr):
-            conduct(order, files, place, observer, accept_changes)
+            run_study(request, files, backend, observer, accept_changes)
     except Stopped as stop:
         flags = ["--workers", str(workers)] * bool(workers) + ["--address", str(address)] * bool(address)
         command = shlex.join(["grsm", "resume", folder, *flags, *["--inline"] * inline])

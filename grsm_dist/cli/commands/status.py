@@ -14,9 +14,9 @@ def register(app: typer.Typer) -> None:
 
 def status(folder: Folder, as_json: Json = False) -> None:
     """Show a study's progress, its best answer so far and its job, also while it runs."""
-    from grsm_dist.analysis.summary import summarise
     from grsm_dist.cli.summary_view import print_summary
     from grsm_dist.launch.following import Report, job_of, look
+    from grsm_dist.results.summary import summarise
     from grsm_dist.store.files import files_at
     from grsm_dist.store.reader import read_study
 

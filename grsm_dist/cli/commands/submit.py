@@ -9,7 +9,7 @@ import typer
 
 from grsm_dist.cli.options import AcceptChanges, Folder, Json, Out, Set, StudyFile
 from grsm_dist.cli.output import print_error, print_json, print_line
-from grsm_dist.spec.reading import parse_settings
+from grsm_dist.spec.reading import parse_overrides
 
 To = Annotated[Path, typer.Option("--to", metavar="PROFILE", help="The cluster's profile.", show_default=False)]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Print what would be sent. Contact and write nothing.")]
@@ -24,19 +24,19 @@ def submit(
     file: StudyFile,
     to: To,
     out: Out = None,
-    settings: Set = None,
+    overrides: Set = None,
     accept_changes: AcceptChanges = False,
     dry_run: DryRun = False,
     as_json: Json = False,
 ) -> None:
     """Hand a study to Ray Jobs, Slurm or Kubernetes. On a folder that holds it already, continue it."""
-    from grsm_dist.driver.orders import default_folder, from_file
+    from grsm_dist.driver.request import default_folder, from_file
     from grsm_dist.launch.base import Handover
     from grsm_dist.launch.profiles import read_profile
     from grsm_dist.store.files import files_at
 
     profile = read_profile(to)
-    order = from_file(file, parse_settings(settings))
+    request = from_file(file, parse_overrides(overrides))
     files = files_at(out or default_folder(file))
     if dry_run:
         handover = Handover.of(files.absolute)
@@ -49,11 +49,11 @@ def submit(
             print_line(text)
         return
 
-    from grsm_dist.analysis.progress import showing_progress
     from grsm_dist.launch import jobs
+    from grsm_dist.reporting.progress_bar import showing_progress
 
     with showing_progress(wanted=False) as observer:
-        report = jobs.submit(order, files, profile, observer, accept_changes)
+        report = jobs.submit(request, files, profile, observer, accept_changes)
     if as_json:
         print_json({"folder": files.location, "job": report and dataclasses.asdict(report)})
     elif report is None:

@@ -27,10 +27,16 @@ class Axes:
 
     @classmethod
     def at(cls, problem: Problem, centre: Array) -> "Axes":
-        has_room = (problem.low > 0) & (problem.low < problem.step / _ROOM) & (centre / 2 > problem.low)
-        logged = has_room & (centre < np.minimum(problem.step, problem.start / 2))
-        widest = np.minimum(problem.high / 2 - problem.low / 2, 1e12 * problem.step)
-        return cls(problem, logged, np.where(logged, _LOG_STEP, problem.step), np.where(logged, _WIDEST_LOG, widest))
+        has_room = (
+            (problem.space.low > 0)
+            & (problem.space.low < problem.space.step / _ROOM)
+            & (centre / 2 > problem.space.low)
+        )
+        logged = has_room & (centre < np.minimum(problem.space.step, problem.space.start / 2))
+        widest = np.minimum(problem.space.high / 2 - problem.space.low / 2, 1e12 * problem.space.step)
+        return cls(
+            problem, logged, np.where(logged, _LOG_STEP, problem.space.step), np.where(logged, _WIDEST_LOG, widest)
+        )
 
     def offsets(self, points: Array, centre: Array) -> Array:
         offsets = points - centre
@@ -41,7 +47,7 @@ class Axes:
         """Kept inside the bounds. An offset of zero gives the centre exactly."""
         points = centre + offsets
         points[..., self.logged] = centre[self.logged] * np.exp(offsets[..., self.logged])
-        return np.clip(points, self.problem.low, self.problem.high)
+        return self.problem.space.nearest(points)
 
     def stretch(self, centre: Array) -> Array:
         """The user's units in one of this scale, at the centre."""

@@ -8,9 +8,8 @@ predict for any design, so points are picked one by one to lower their total (L-
 import numpy as np
 from numpy.typing import NDArray
 
-from grsm_dist.methods.auto.candidates import CENTRE, TWIN, draw_candidates
-from grsm_dist.methods.auto.model import Model
 from grsm_dist.methods.auto.rows import Design
+from grsm_dist.methods.auto.surrogate import Model
 from grsm_dist.methods.base import Problem
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.designs import centre_inside, plackett_burman, plackett_burman_runs
@@ -31,11 +30,14 @@ def first_design(problem: Problem, width: Array, runs: int, rng: np.random.Gener
     inputs = len(width)
     corners = plackett_burman(inputs)
     extra = rng.uniform(-1, 1, (max(0, min(runs, _most_points(inputs)) - len(corners) - 2), inputs))
-    around = centre_inside(problem.start, width, problem.low, problem.high) + np.vstack([corners, extra]) * width
-    around = np.clip(around, problem.low, problem.high)
+    around = (
+        centre_inside(problem.space.start, width, problem.space.low, problem.space.high)
+        + np.vstack([corners, extra]) * width
+    )
+    around = problem.space.nearest(around)
     # A start on a bound may be a corner too, and the same point on the same seed tells nothing new.
-    around[(np.abs(around - problem.start) < 1e-9 * width).all(axis=1)] = around.mean(axis=0)
-    points = np.vstack([problem.start, problem.start, around])
+    around[(np.abs(around - problem.space.start) < 1e-9 * width).all(axis=1)] = around.mean(axis=0)
+    points = np.vstack([problem.space.start, problem.space.start, around])
     blocks = np.concatenate([[0], np.ones(len(corners) + 1, np.intp), 2 + np.arange(len(extra)) // (inputs + 1)])
     return Design(points[:runs], blocks[:runs], twin=runs > 1)
 
@@ -146,3 +148,51 @@ def _pick(
         column = (joint[:, :, picks[-1]] + joint[:, :, -1]) / np.sqrt(variances[:, picks[-1], None])
         joint -= column[:, :, None] * np.concatenate([column[:, :count], column[:, -1:]], axis=1)[:, None]
     return picks
+
+
+CENTRE, TWIN = 0, 1
+"""Places among the candidates."""
+_TWIN_RADIUS = 0.003
+"""Not zero, so that a twin also shows the roughness of a simulator that ignores its seed."""
+
+
+def draw_candidates(model: Model, axes: Array, count: int, rng: np.random.Generator) -> Array:
+    """The centre, its twin, and distinct coded points at many distances that are not likely to fail or stray."""
+    inputs = len(model.centre)
+    directions = rng.standard_normal((max(30 + 6 * inputs, 2 * count), inputs))
+    directions[::2] = np.sign(directions[::2]) + 0.1 * directions[::2]
+    directions *= np.sqrt(inputs) / np.linalg.norm(directions, axis=1, keepdims=True)
+    directions = np.vstack([directions, axes * min(np.sqrt(inputs), 2.0)])
+    radii = np.minimum(1.0, rng.uniform(0.25, 1.15, len(directions)) ** 2)
+    radii[0] = _TWIN_RADIUS
+    points = directions * radii[:, None]
+    # A side that a bound cuts short is squeezed, and some of its points go to the open side.
+    low, high = model.room
+    cramped = np.where(points < 0, low > -0.2, high < 0.2)
+    points = np.where(cramped & (rng.random(points.shape) < 0.3), -points, points)
+    points = np.clip(points * np.minimum(1, np.where(points < 0, -low, high)), low, high)
+    for _ in range(4):
+        unsafe = _unsafe(model, points)
+        if not unsafe.any():
+            break
+        points[unsafe] *= 0.5
+    # Bounds make equal points, and two of those on one seed would pass for an output without noise.
+    points = np.vstack([np.zeros(inputs), points])
+    _, firsts, labels = np.unique(points @ rng.random(inputs), return_index=True, return_inverse=True)
+    equal = firsts[labels] != np.arange(len(points))
+    equal[TWIN] = False
+    points[equal] = rng.uniform(np.maximum(low, -0.3), np.minimum(high, 0.3), (equal.sum(), inputs))
+    return points
+
+
+def _unsafe(model: Model, points: Array) -> NDArray[np.bool_]:
+    """Beyond the failure_model, or further outside a constraint than its noise, or half a first step, makes worth while."""
+    unsafe = np.zeros(len(points), bool)
+    if model.failure_model:
+        unsafe |= model.failure_model.room(points) < min(0.0, float(model.failure_model.room(0 * points[0]))) - 0.3
+    if len(model.surfaces) > 1:
+        slacks = model.terms.values(points) @ model.coefficients[1:].T
+        deviations = np.sqrt([surface.noise + surface.seed for surface in model.surfaces[1:]])
+        first_step = np.linalg.norm(model.slopes[1:] * np.minimum(model.axes.step / model.width, 1), axis=1)
+        unsafe |= (slacks < np.minimum(model.coefficients[1:, 0], 0) - 4 * deviations - first_step / 2).any(axis=1)
+    return unsafe

@@ -6,17 +6,18 @@ import numpy as np
 from pydantic import Field
 
 from grsm_dist.errors import InputError
-from grsm_dist.methods.auto.answer import Estimate, estimate, is_worse, or_start
 from grsm_dist.methods.auto.axes import Axes
 from grsm_dist.methods.auto.design import first_design, least_runs, next_design
-from grsm_dist.methods.auto.model import Model, fit_model, refitted
-from grsm_dist.methods.auto.optimum import Optimum, best_point
 from grsm_dist.methods.auto.region import next_width, widened
 from grsm_dist.methods.auto.rows import Rows, gather, lay_out
+from grsm_dist.methods.auto.safeguards import Estimate, estimate, is_worse, or_start
+from grsm_dist.methods.auto.subproblem import Optimum, best_point
+from grsm_dist.methods.auto.surface import in_new_region
+from grsm_dist.methods.auto.surrogate import Model, fit_model, refitted
 from grsm_dist.methods.base import BUDGET, FAILED, INFEASIBLE, Asking, Batch, Iteration, Problem, Search, State, Step
+from grsm_dist.methods.version import MethodVersion
 from grsm_dist.spec.values import Real, Table, Whole
 from grsm_dist.stats.arrays import Array
-from grsm_dist.stats.local_surface import in_new_region
 
 _GROWTH = 0.1
 """An iteration adds this share to the runs, so that all fits together cost a fixed multiple of the last."""
@@ -49,6 +50,7 @@ class AutoState(State):
 
 class Auto(Table):
     state_type: ClassVar[type[State]] = AutoState
+    version: ClassVar[MethodVersion] = MethodVersion()
 
     confidence: Annotated[Real, Field(ge=0.5, le=0.9999)] = 0.95
     """The probability with which all constraints are to hold together at the answer."""
@@ -56,12 +58,12 @@ class Auto(Table):
     """Runs to ask for at a time. By default few at first, and more as the search goes on."""
 
     def check(self, problem: Problem, budget: int) -> None:
-        least = least_runs(len(problem.start))
+        least = least_runs(len(problem.space.start))
         if budget < least:
             raise InputError(f"study.budget: the first design of auto needs {least} runs. Raise it to that or more")
 
     def begin(self, problem: Problem) -> AutoState:
-        return AutoState(centre=problem.start.tolist(), width=problem.step.tolist())
+        return AutoState(centre=problem.space.start.tolist(), width=problem.space.step.tolist())
 
     def iterate(self, state: AutoState, search: Search) -> Iteration[AutoState]:
         """Runs a design around the centre, refits every surface, and moves the centre to their optimum."""
@@ -83,7 +85,7 @@ class Auto(Table):
         else:
             width = next_width(model, aim.prices, aim.coded, back)
         best = self._answer(model, rows, here, aim, reach, search)
-        contends = state.start_contends and bool(len(rows.at(search.problem.start)))
+        contends = state.start_contends and bool(len(rows.at(search.problem.space.start)))
         if contends:
             best, contends = or_start(model, rows, here, best, self.confidence)
 
@@ -138,7 +140,9 @@ class Auto(Table):
         if search.problem.constraints and search.remaining:
             aim = best_point(model, reach, 1 - self.confidence, 1.0, aim.coded)
         best = estimate(model, model.natural(aim.coded))
-        unseen = rows.constant[1:].any() or (model.fence is not None and model.fence.room(aim.coded) < 3)
+        unseen = rows.constant[1:].any() or (
+            model.failure_model is not None and model.failure_model.room(aim.coded) < 3
+        )
         return here if unseen and here.chance >= min(self.confidence, best.chance) - 1e-6 else best
 
     def _report(self, state: AutoState, search: Search, model: Model, best: Estimate, decision: str) -> Step[AutoState]:
@@ -151,7 +155,7 @@ class Auto(Table):
             stop, reason = INFEASIBLE, f"No feasible point was found: the nearest {missed}."
         elif stop and best.chance < self.confidence - 1e-3:
             reason = f"The constraints hold with a probability of only {best.chance:.0%}: more runs would raise it."
-        elif stop and best.point == tuple(search.problem.start) and decision != "widen":
+        elif stop and best.point == tuple(search.problem.space.start) and decision != "widen":
             reason = "No point was shown to be better than the start."
         widths = model.width * model.axes.stretch(model.centre)
         details = {
@@ -185,7 +189,7 @@ def _fit_or_go_back(state: AutoState, axes: Axes, rows: Rows) -> tuple[Model, Es
         ran = rows.points[rows.counts > 0]
         centre = ran[np.argmin((model.coded(ran) ** 2).sum(axis=1))]
     elif state.previous and (
-        (unrunnable and model.fence) or is_worse(model, rows, here, state.previous, np.array(state.prices))
+        (unrunnable and model.failure_model) or is_worse(model, rows, here, state.previous, np.array(state.prices))
     ):
         centre = np.array(state.previous.point)
     else:
@@ -229,7 +233,9 @@ def _nothing_ran(state: AutoState, axes: Axes, search: Search) -> Step[AutoState
     problem = search.problem
     if state.idle + 1 >= _PATIENCE or not search.remaining:
         fresh = AutoState(centre=state.centre, width=axes.step.tolist())
-        return Step(fresh, problem.start, None, "stay", "Every run failed, at the start and around it.", stop=FAILED)
+        return Step(
+            fresh, problem.space.start, None, "stay", "Every run failed, at the start and around it.", stop=FAILED
+        )
     width = widened(axes, np.array(state.width))
     state = AutoState(centre=state.centre, width=width.tolist(), idle=state.idle + 1)
-    return Step(state, problem.start, None, "widen", "Every run failed, so the next design is wider.")
+    return Step(state, problem.space.start, None, "widen", "Every run failed, so the next design is wider.")

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from grsm_dist.methods.auto.fence import LEVEL, fit_fence
+from grsm_dist.methods.auto.failure_model import LEVEL, fit_failure_model
+from grsm_dist.methods.auto.surface import Surface, fit_surface
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.local_regression import Layout
-from grsm_dist.stats.local_surface import Surface, fit_surface
 
-_STRAY = 10.0
+_OUTLIER = 10.0
 """A stray's departure from its neighbours' median, over the upper quartile of theirs."""
-_MOST_STRAYS = 0.2
+_MOST_OUTLIERS = 0.2
 _SUSPICION = 0.3
 _SPAN_TO_BEGIN, _SPAN_TO_GO_ON = 1000.0, 10.0
 """The ratio of the largest value near the centre to the least, at which logarithms are tried."""
@@ -26,8 +26,8 @@ def fit_objective(
     The logarithm is taken where the likelihood prefers it (Box and Cox 1964). `parameters` are of it if `logged`.
     """
     least, most = noise_limits
-    if not least and (strays := _strays(layout, values)).any():
-        layout, values = layout.without(strays), values[~strays]
+    if not least and (outliers := _outliers(layout, values)).any():
+        layout, values = layout.without(outliers), values[~outliers]
     sign = int(np.sign(values[0])) if (np.sign(values) == np.sign(values[0])).all() else 0
     logs = np.log(sign * values) if sign and not least else np.zeros(len(values))
     if logged and not rounds and logs.any():
@@ -40,7 +40,7 @@ def fit_objective(
     return (curved, sign) if steady and curved.evidence - logs.sum() > plain.evidence else (plain, 0)
 
 
-def _strays(layout: Layout, values: Array) -> NDArray[np.bool_]:
+def _outliers(layout: Layout, values: Array) -> NDArray[np.bool_]:
     """Rare rows that dwarf their neighbours, unless place predicts them.
 
     Those that strike anywhere add about the same to every mean, and would only drown the rest. Those that do not are
@@ -54,9 +54,9 @@ def _strays(layout: Layout, values: Array) -> NDArray[np.bool_]:
     around = values[KDTree(layout.points).query(layout.points, count)[1]] / 2
     medians = np.median(around, axis=1)
     departures, spreads = values / 2 - medians, np.quantile(np.abs(around - medians[:, None]), 0.75, axis=1)
-    strays = np.asarray((spreads > 0) & (np.abs(departures) / _STRAY > spreads))
-    # To overlook a risk costs far more than to heed a false one, so costly strays count on the least suspicion.
-    level = _SUSPICION if (departures[strays] > 0).all() else LEVEL
-    if strays.mean() > _MOST_STRAYS or fit_fence(layout.points, 1.0 * ~strays, 1.0 * strays, level):
+    outliers = np.asarray((spreads > 0) & (np.abs(departures) / _OUTLIER > spreads))
+    # To overlook a risk costs far more than to heed a false one, so costly outliers count on the least suspicion.
+    level = _SUSPICION if (departures[outliers] > 0).all() else LEVEL
+    if outliers.mean() > _MOST_OUTLIERS or fit_failure_model(layout.points, 1.0 * ~outliers, 1.0 * outliers, level):
         return none
-    return strays
+    return outliers

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grsm_dist.methods.auto.axes import Axes
-from grsm_dist.methods.auto.model import Model
+from grsm_dist.methods.auto.surrogate import Model
 from grsm_dist.stats.arrays import Array
 
 _GROWTHS = np.geomspace(0.3, 2.5, 24)

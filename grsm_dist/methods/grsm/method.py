@@ -6,9 +6,10 @@ import numpy as np
 
 from grsm_dist.errors import InputError
 from grsm_dist.methods.base import BUDGET, FAILED, INFEASIBLE, Asking, Batch, Iteration, Problem, Search, State, Step
-from grsm_dist.methods.grsm.area import design_runs, design_through, first_design, inside, longest_move
+from grsm_dist.methods.grsm.area import design_runs, design_through, first_design, longest_move
 from grsm_dist.methods.grsm.comparisons import Comparison, Verdict, comparison, relative_gain
 from grsm_dist.methods.grsm.settings import Settings
+from grsm_dist.methods.version import MethodVersion
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.regression import fit_planes
 
@@ -37,6 +38,7 @@ class GrsmState(State):
 
 class Grsm(Settings):
     state_type: ClassVar[type[State]] = GrsmState
+    version: ClassVar[MethodVersion] = MethodVersion()
 
     def check(self, problem: Problem, budget: int) -> None:
         least = self._least_runs(GrsmState(), problem)
@@ -55,7 +57,7 @@ class Grsm(Settings):
             return _step(state, problem, "stay", "Too few runs are left for a design and a step.", {}, BUDGET)
 
         if state.point is None:
-            points = first_design(problem)
+            points = first_design(problem.space)
             outputs = yield Batch(points, self._streams(state, list(range(len(points)))), "design")
             ok = ~np.isnan(outputs[:, 0])
             if not ok.any():
@@ -65,17 +67,17 @@ class Grsm(Settings):
             state, points, outputs = yield from self._choose_first_iterate(state, points, outputs)
         else:
             points, outputs = yield from self._experiment(state, problem)
-        common = [state.vertex, *range(design_runs(problem), len(points))]
+        common = [state.vertex, *range(design_runs(problem.space), len(points))]
         state = _refreshed(state, outputs[common])
 
         point, known, ok = np.array(state.point), np.array(state.outputs), ~np.isnan(outputs[:, 0])
-        planes = fit_planes((points[ok] - point) / problem.step, outputs[ok])
+        planes = fit_planes((points[ok] - point) / problem.space.step, outputs[ok])
         if planes is None:
             return self._stay(state, search, "Too many runs of the design failed to fit a plane.", {}, FAILED)
-        move = self._share_of_longest_step(state) * longest_move(point, known[1:], planes, problem)
-        far_end = inside(point + move * problem.step, problem)
+        move = self._share_of_longest_step(state) * longest_move(point, known[1:], planes, problem.space)
+        far_end = problem.space.nearest(point + move * problem.space.step)
         details: dict[str, Any] = {
-            "slopes": planes.slopes / problem.step,
+            "slopes": planes.slopes / problem.space.step,
             "deviations": planes.deviations,
             "move": far_end - point,
         }
@@ -106,7 +108,7 @@ class Grsm(Settings):
     def _least_runs(self, state: GrsmState, problem: Problem) -> int:
         """A design and one point on the line. The iterate's own runs are known unless the streams are new."""
         iterate_runs = self.runs_per_point if state.point is None or state.renewed else 0
-        return design_runs(problem) - 1 + iterate_runs + self.runs_per_point
+        return design_runs(problem.space) - 1 + iterate_runs + self.runs_per_point
 
     def _streams(self, state: GrsmState, rows: list[int]) -> list[int]:
         if self.form == "deterministic":
@@ -128,7 +130,7 @@ class Grsm(Settings):
 
     def _experiment(self, state: GrsmState, problem: Problem) -> Asking[tuple[Array, Array]]:
         """Step 4: a design that has the iterate as its vertex m, followed by the iterate's further replicates."""
-        points = design_through(np.array(state.point), state.vertex, state.scale * problem.step, problem)
+        points = design_through(np.array(state.point), state.vertex, state.scale * problem.space.step, problem.space)
         if self.runs_per_point > 1:
             points = np.vstack([points, [points[state.vertex]] * (self.runs_per_point - 1)])
         rows = [row for row in range(len(points)) if state.renewed or row != state.vertex]
@@ -160,7 +162,7 @@ class Grsm(Settings):
         return best, runs, trials
 
     def _reseeded(self, state: GrsmState, problem: Problem) -> GrsmState:
-        first_stream = state.first_stream + design_runs(problem) + self.runs_per_point - 1
+        first_stream = state.first_stream + design_runs(problem.space) + self.runs_per_point - 1
         return state.but(first_stream=first_stream, renewed=True)
 
     def _stay(
@@ -224,5 +226,5 @@ def _step(
     state: GrsmState, problem: Problem, decision: str, reason: str, details: dict[str, Any], stop: str | None
 ) -> Step[GrsmState]:
     if state.point is None:
-        return Step(state, problem.start, None, decision, reason, stop=stop)
+        return Step(state, problem.space.start, None, decision, reason, stop=stop)
     return Step(state, np.array(state.point), np.array(state.outputs), decision, reason, details, stop)

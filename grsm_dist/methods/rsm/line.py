@@ -12,8 +12,8 @@ from grsm_dist.methods.rsm.settings import Settings
 from grsm_dist.methods.rsm.state import objectives, simulate
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.ascent import adapted_ascent, sized_ascent
+from grsm_dist.stats.intervals import p_higher
 from grsm_dist.stats.regression import Fit
-from grsm_dist.stats.two_samples import p_higher
 
 _RISES = 3
 

@@ -17,8 +17,9 @@ from grsm_dist.methods.rsm.phases import Choice, Phases, centre_runs
 from grsm_dist.methods.rsm.region import Region, corners, radius, replicated, shares_corners, star
 from grsm_dist.methods.rsm.settings import Settings
 from grsm_dist.methods.rsm.state import RsmState, Span, objectives, simulate
+from grsm_dist.methods.version import MethodVersion
 from grsm_dist.stats.arrays import Array
-from grsm_dist.stats.two_samples import p_higher
+from grsm_dist.stats.intervals import p_higher
 
 _MOST_INPUTS = 30
 _SMALLEST_SCALE = 1e-12
@@ -35,9 +36,10 @@ _ENDINGS = {
 
 class Rsm(Settings):
     state_type: ClassVar[type[State]] = RsmState
+    version: ClassVar[MethodVersion] = MethodVersion()
 
     def check(self, problem: Problem, budget: int) -> None:
-        inputs = len(problem.start)
+        inputs = len(problem.space.start)
         if problem.constraints:
             raise InputError(
                 f"objective.constraints: rsm takes no constraints, and this study has {problem.constraints[0]}. "
@@ -58,7 +60,7 @@ class Rsm(Settings):
 
     def iterate(self, state: RsmState, search: Search) -> Iteration[RsmState]:
         """One design and what follows from its model; or the end of a pass."""
-        inputs = len(search.problem.start)
+        inputs = len(search.problem.space.start)
         needed = search.spent + self._least_runs(state, inputs)
         pass_limit = state.spent_before + self.maxeval if self.maxeval else math.inf
         if not state.ending and needed > pass_limit:
@@ -88,9 +90,9 @@ class Rsm(Settings):
 
     def _experiment(self, before: RsmState, limit: int, search: Search) -> Iteration[RsmState]:
         problem, history = search.problem, search.history
-        inputs = len(problem.start)
+        inputs = len(problem.space.start)
         point = history.points[before.centre[0]] if before.centre else _incumbent(before, search)
-        region = Region(point, before.scale * problem.step, problem)
+        region = Region(point, before.scale * problem.space.step, problem)
         opening = 0 if before.centre else centre_runs(self, before)
         coded = replicated(self._design(before, inputs), before.replication, search.rng)
         points = np.vstack([np.tile(point, (opening, 1)), region.natural(coded)])
@@ -137,7 +139,7 @@ class Rsm(Settings):
         p = p_higher(objectives(centre, history), reference) if len(reference) else 0.0
         changed = 2 * min(p, 1 - p) < self.alpha
         state = state.but(reference=centre, idle=0) if changed else state.but(idle=state.idle + 1)
-        distance = math.hypot(*((history.points[centre[0]] - region.centre) / region.problem.step))
+        distance = math.hypot(*((history.points[centre[0]] - region.centre) / region.problem.space.step))
         if not state.ending and choice.moved and distance < self.converge * math.sqrt(inputs):
             return state.but(ending="converged")
         if not state.ending and 0 < self.improve <= state.idle:
@@ -174,7 +176,7 @@ def _after_total_failure(state: RsmState, search: Search) -> Step[RsmState]:
 
 
 def _incumbent(state: RsmState, search: Search) -> Array:
-    return search.history.points[state.leaders[0].run] if state.leaders else search.problem.start
+    return search.history.points[state.leaders[0].run] if state.leaders else search.problem.space.start
 
 
 def _step(

@@ -14,7 +14,7 @@ from grsm_dist.methods.rsm.settings import Settings
 from grsm_dist.methods.rsm.state import RsmState, Span, objectives, simulate
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.canonical import canonical_analysis
-from grsm_dist.stats.two_samples import p_higher
+from grsm_dist.stats.intervals import p_higher
 
 FITTED = "fitted"
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grsm_dist.methods.base import Problem
+from grsm_dist.spec.space import Space
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.canonical import Surface, canonical_analysis, ridge_point
 from grsm_dist.stats.designs import axial_points, fractional_factorial, full_factorial, one_at_a_time
@@ -20,20 +20,20 @@ class Region:
 
     centre: Array
     half_width: Array
-    problem: Problem
+    space: Space
 
     def coded(self, points: Array) -> Array:
         return (points - self.centre) / self.half_width
 
     @property
     def bounds(self) -> tuple[Array, Array]:
-        return self.coded(self.problem.low), self.coded(self.problem.high)
+        return self.coded(self.space.low), self.coded(self.space.high)
 
     def natural(self, coded: Array) -> Array:
         """What would lie outside the box is put exactly on its bound, so the centre itself may lie on one."""
         low, high = self.bounds
-        points = np.clip(self.centre + coded * self.half_width, self.problem.low, self.problem.high)
-        return np.where(coded <= low, self.problem.low, np.where(coded >= high, self.problem.high, points))
+        points = self.space.nearest(self.centre + coded * self.half_width)
+        return np.where(coded <= low, self.space.low, np.where(coded >= high, self.space.high, points))
 
 
 def radius(inputs: int) -> float:

@@ -1,1 +1,0 @@
-"""Sets several studies of one problem side by side."""

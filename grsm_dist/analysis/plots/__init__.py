@@ -1,1 +1,0 @@
-"""Plots, drawn on figures of their own: without pyplot, a back end or a display."""

@@ -1,0 +1,170 @@
+"""Checks every stored run, and works out every iteration and solution again with the code that the driver steps."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from grsm_dist.audit.findings import DECISION, MISSING, RUN, SOLUTION, Finding, contrast
+from grsm_dist.driver.fresh_runs import FreshRuns
+from grsm_dist.driver.iterations import MethodStepper, Wanting
+from grsm_dist.driver.ledger import Ledger
+from grsm_dist.driver.plan import Plan
+from grsm_dist.driver.seeds import SEARCH, STREAMS, Seeds
+from grsm_dist.driver.selection import choose_in_table
+from grsm_dist.store.columns import numbers, to_rows
+from grsm_dist.store.rows import (
+    CHECKPOINT,
+    CONFIRMATION,
+    DIVERGED,
+    KKT,
+    OK,
+    POSTREPLICATE,
+    TABLES,
+    IterationRow,
+    SolutionRow,
+)
+
+T = TypeVar("T")
+
+
+@dataclass
+class Replayed:
+    findings: list[Finding] = field(default_factory=list)
+    iterations: int = 0
+    solutions: int = 0
+    diverged: int = 0
+
+
+class _FaultError(Exception):
+    """The first thing that is wrong with a search. What follows from it would only repeat it."""
+
+    def __init__(self, kind: str, text: str) -> None:
+        super().__init__(text)
+        self.kind = kind
+
+
+def replay(plan: Plan, runs: pa.Table, iterations: pa.Table, solutions: pa.Table, finished: bool) -> Replayed:
+    replayed, searches = Replayed(), plan.spec.study.macroreplicates
+    leader = choose_in_table(plan.spec, solutions) if finished and searches > 1 else None
+    for number, (own_runs, own_iterations, own_solutions) in _by_search([runs, iterations, solutions]):
+        try:
+            if not 0 <= number < searches:
+                raise _FaultError(RUN, f"it has rows, and the study has only {searches} macro-replicates")
+            ledger = Ledger(number, [*sorted(own_runs, key=lambda row: row.attempt), *own_iterations])
+            for fault in faults_of_runs(plan, ledger):
+                raise _FaultError(RUN, fault)
+            if len(ledger.iterations) < len(own_iterations) or len(own_solutions) > 1:
+                raise _FaultError(DECISION, "an iteration or its solution is stored twice")
+            last = _replay_search(plan, ledger, replayed)
+            for solution in own_solutions:
+                _replay_solution(plan, ledger, last, solution, bool(leader and leader.macroreplicate == number))
+                replayed.solutions += 1
+        except _FaultError as fault:
+            replayed.findings.append(Finding(fault.kind, f"macro-replicate {number}: {fault}", number))
+        except (ArithmeticError, ValueError, LookupError, TypeError) as error:
+            text = f"macro-replicate {number}: its rows cannot be replayed: {type(error).__name__}: {error}"
+            replayed.findings.append(Finding(DECISION, text, number))
+    ended = len(np.unique(numbers(solutions, "macroreplicate")))
+    if finished and ended < searches:
+        text = f"the study is marked finished, and only {ended} of its {searches} macro-replicates have a solution"
+        replayed.findings.append(Finding(MISSING, text))
+    return replayed
+
+
+def _replay_search(plan: Plan, ledger: Ledger, replayed: Replayed) -> IterationRow | None:
+    stepper, previous = MethodStepper(plan, ledger), None
+    for number in range(len(ledger.iterations)):
+        stored = ledger.iterations.get(number)
+        if stored is None:
+            raise _FaultError(MISSING, f"iteration {number} is missing")
+        if not stored.spent <= stored.budget <= plan.spec.study.budget and stored.runs:
+            raise _FaultError(DECISION, f"iteration {number} went beyond the budget of {plan.spec.study.budget}")
+        if stored.decision == DIVERGED:
+            # Such an iteration decides nothing, so there is nothing to repeat but that it stayed where it was.
+            if previous and (stored.x, stored.state) != (previous.x, previous.state):
+                raise _FaultError(DECISION, f"iteration {number} is marked {DIVERGED}, and yet it moved")
+            stepper.history.extend(ledger.runs_of(stored))
+            replayed.diverged += 1
+        else:
+            again = _from_stored(stepper.iterate(previous, stored.budget), f"iteration {number}")
+            if again.decision == DIVERGED:
+                raise _FaultError(
+                    DECISION, f"iteration {number} asks for other runs than those stored, {_span(stored)}"
+                )
+            if difference := _difference(stored, again._replace(revision=stored.revision)):
+                raise _FaultError(DECISION, f"iteration {number} does not follow from {_span(stored)}. {difference}")
+            replayed.iterations += 1
+        previous = stored
+    return previous
+
+
+def _replay_solution(plan: Plan, ledger: Ledger, last: IterationRow | None, stored: SolutionRow, chosen: bool) -> None:
+    if last is None or last.iteration + 1 < stored.iterations:
+        raise _FaultError(MISSING, f"{len(ledger.iterations)} of its {stored.iterations} iterations are stored")
+    judge = FreshRuns(plan, ledger, last)
+    if difference := _difference(stored, _from_stored(judge.solution(), "its solution")):
+        raise _FaultError(SOLUTION, f"its solution does not follow from its fresh runs. {difference}")
+    if chosen:
+        _from_stored(judge.confirm(), "the confirmation of its point")
+
+
+def _from_stored(steps: Wanting[T], what: str) -> T:
+    """Retries that today's settings would allow are passed over: the decision was taken without them."""
+    try:
+        while True:
+            for trial in next(steps):
+                if not trial.attempt:
+                    raise _FaultError(MISSING, f"{what} needs run {trial.run} ({trial.purpose}), which is not stored")
+    except StopIteration as end:
+        value: T = end.value
+        return value
+
+
+def _span(row: IterationRow) -> str:
+    return f"runs {row.first_run} to {row.first_run + row.runs - 1}" if row.runs else "the runs before it"
+
+
+def _difference(stored: IterationRow | SolutionRow, again: IterationRow | SolutionRow) -> str | None:
+    for name, first, second in zip(stored._fields, stored, again, strict=True):
+        if first != second:
+            if isinstance(first, dict) and isinstance(second, dict):
+                key = next(key for key in sorted({*first, *second}) if first.get(key) != second.get(key))
+                return f"For {name}_{key}, {contrast(first.get(key), second.get(key))}"
+            return f"For {name}, {contrast(first, second)}"
+    return None
+
+
+def _by_search(tables: Sequence[pa.Table]) -> Iterator[tuple[int, list[list[Any]]]]:
+    """Each search's rows of each table. Only one search at a time becomes Python objects."""
+    ordered = [table.sort_by("macroreplicate").combine_chunks() for table in tables]
+    owners = [numbers(table, "macroreplicate") for table in ordered]
+    for number in np.unique(np.concatenate(owners)).tolist():
+        spans = [(own.searchsorted(number), own.searchsorted(number, side="right")) for own in owners]
+        slices = [table.slice(start, end - start) for table, (start, end) in zip(ordered, spans, strict=True)]
+        yield number, [to_rows(name, data) for name, data in zip(TABLES, slices, strict=True)]
+
+
+def faults_of_runs(plan: Plan, ledger: Ledger) -> Iterator[str]:
+    seeds = Seeds(plan.spec.study.seed, ledger.macroreplicate)
+    outputs = plan.spec.objective.outputs
+    for run, attempts in ledger.attempts.items():
+        last = attempts[-1]
+        kind = SEARCH if last.in_budget else last.purpose
+        if not last.in_budget and kind not in (POSTREPLICATE, CONFIRMATION, CHECKPOINT, KKT):
+            yield f"run {run} is marked as outside the budget, and its purpose is {kind}"
+        elif not 0 <= last.stream < STREAMS or last.seed != seeds.of(kind, last.stream):
+            yield f"run {run} has the seed {last.seed}, which the study's seed does not give it"
+        if not plan.space.allows(last.x):
+            yield f"run {run} lies outside the bounds"
+        if last.status == OK and not all(math.isfinite(last.y.get(name, math.nan)) for name in outputs):
+            yield f"run {run} is marked {OK}, and lacks an output"
+        for earlier, later in itertools.pairwise(attempts):
+            if earlier.attempt == later.attempt or earlier.status == OK:
+                yield f"run {run} is stored twice"
+            elif (earlier.x, earlier.seed) != (later.x, later.seed):
+                yield f"the attempts of run {run} differ in their point or seed"

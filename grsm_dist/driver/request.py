@@ -1,0 +1,80 @@
+"""`StudyRequest`: a study that is ready to run, from a file, a folder or a function.
+
+Mistakes are found here, before Ray starts.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from grsm_dist.driver.plan import Plan
+from grsm_dist.errors import InputError, blaming
+from grsm_dist.simulators.bundle import CLOSURE, Code
+from grsm_dist.simulators.command import check_placeholders
+from grsm_dist.simulators.discovery import callable_entry, gather, gather_callable
+from grsm_dist.spec.changes import changes_between
+from grsm_dist.spec.messages import validate
+from grsm_dist.spec.model import Spec
+from grsm_dist.spec.reading import read_tables, with_overrides
+from grsm_dist.store.files import Files
+from grsm_dist.store.manifest import Manifest, read_code, read_manifest
+
+Overrides = Iterable[tuple[str, Any]]
+
+
+@dataclass(frozen=True)
+class StudyRequest:
+    plan: Plan
+    code: Code
+    function: Callable[..., Any] | None = None
+    """The simulator itself, if it was handed over as an object."""
+
+
+def from_file(path: Path, overrides: Overrides = (), test_only: bool = False) -> StudyRequest:
+    """With `test_only`, the start point is tested for optimality, and there is no search."""
+    with blaming(path):
+        tables = with_overrides(read_tables(path), overrides)
+        if test_only:
+            tables = {"study": {}, "kkt": {}, **tables, "method": {"name": "none"}}
+            if isinstance(tables["study"], dict):
+                tables["study"].setdefault("budget", 1)
+        plan = Plan.of(validate(Spec, tables))
+        code = gather(plan.spec.simulator, path.parent)
+        check_placeholders(plan.spec, code)
+        return StudyRequest(plan, code)
+
+
+def from_folder(files: Files, overrides: Overrides = ()) -> StudyRequest:
+    manifest = read_manifest(files)
+    with blaming(files.location):
+        plan = Plan.of(validate(Spec, with_overrides(manifest.study, overrides)))
+        for change in changes_between(manifest.spec(), plan.spec):
+            if change.kind == "code":
+                raise InputError(f"{change}. Change the simulator through `grsm run FILE --out DIR --accept-changes`")
+        return StudyRequest(plan, stored_code(files, manifest))
+
+
+def from_function(function: Callable[..., Any], tables: Mapping[str, Any]) -> StudyRequest:
+    simulator = {**tables["simulator"], "function": callable_entry(function)}
+    plan = Plan.of(validate(Spec, {**tables, "simulator": simulator}))
+    return StudyRequest(plan, gather_callable(function, plan.spec.simulator, Path.cwd()), function)
+
+
+def stored_code(files: Files, manifest: Manifest) -> Code:
+    """The folder's own copy of the simulator, if it can be run."""
+    record = manifest.code
+    if record.entry.startswith(CLOSURE):
+        raise InputError("its simulator is a Python object. Call minimize or maximize again with the same `out`")
+    contents, changed = read_code(files, record)
+    if changed:
+        raise InputError(
+            f"{changed[0]} is missing or was changed. `grsm run FILE --out DIR` restores the copy, "
+            "and with --accept-changes it takes in mended code"
+        )
+    return Code(record.entry, contents, tuple(record.data), tuple(record.executable))
+
+
+def default_folder(study_file: Path) -> str:
+    """Where a study goes if the user names no folder."""
+    return f"runs/{study_file.stem}"

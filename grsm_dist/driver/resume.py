@@ -1,0 +1,162 @@
+"""Opens a study folder for writing: locks it, checks the request against it, and clears up after a kill or damage.
+
+Theory of operation
+-------------------
+Nothing is saved for the sake of resuming. The tables are the whole state, and a new study is a resume with no rows.
+
+1. The lock is taken, so there is one driver.
+2. The request is compared with `study.json`. A different question is refused. A higher budget is an extension. Changed
+   code needs the user's word, and begins a new *revision*, in which failed runs get new retries.
+3. Damaged parts are set aside. A solution stands only if all the rows that it counts are there, and nothing reopens
+   it. The others are removed before the new settings are written, so a kill in between is mended by the next resume.
+4. Each search with no solution gets a ledger of its stored rows (`backlog`). Its method starts from the last stored
+   state, and asks for the same runs as before, since its random numbers depend on the iteration alone. Those in the
+   ledger are not made again (`iterations`). If it asks for others, the stored ones stay in its history, and the
+   iteration is marked `diverged`.
+"""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from grsm_dist.driver.backlog import Backlog, standing_solutions
+from grsm_dist.driver.plan import Plan
+from grsm_dist.driver.progress import Observer
+from grsm_dist.driver.request import StudyRequest
+from grsm_dist.errors import InputError
+from grsm_dist.methods.version import version_of
+from grsm_dist.spec.changes import changes_between
+from grsm_dist.store.appender import Appender
+from grsm_dist.store.files import Files
+from grsm_dist.store.manifest import (
+    CodeRecord,
+    Manifest,
+    current_versions,
+    holds_study,
+    read_code,
+    read_manifest,
+    store_errors,
+    write_code,
+    write_manifest,
+)
+from grsm_dist.store.reader import faults_in, read_table
+from grsm_dist.store.rows import OK, TABLES
+
+
+class OpenStudy(NamedTuple):
+    manifest: Manifest
+    plan: Plan
+    backlog: Backlog
+    appenders: dict[str, Appender]
+
+
+@contextlib.contextmanager
+def open_for_writing(
+    request: StudyRequest, files: Files, observer: Observer, accept_changes: bool
+) -> Iterator[OpenStudy]:
+    with contextlib.ExitStack() as stack:
+        with store_errors(files, "open"):
+            holds_study(files)  # A folder that is not ours is refused before a lock is put in it.
+            stack.enter_context(files.lock())
+        yield _recover(request, files, observer, accept_changes)
+
+
+def _recover(request: StudyRequest, files: Files, observer: Observer, accept_changes: bool) -> OpenStudy:
+    with store_errors(files, "read"):
+        stored = read_manifest(files) if holds_study(files) else None
+    spec = request.plan.spec
+    tables = {table: read_table(files, table, spec) for table in TABLES}
+    runs, iterations, solutions = (contents.rows for contents in tables.values())
+    if newest_version(iterations) > request.plan.method.version.number:
+        raise InputError(f"{files.location}: a newer grsm-dist, with a newer method, has run this study. Upgrade")
+    good = pc.sum(pc.equal(runs["status"], OK)).as_py() or 0
+    manifest = updated_manifest(stored, request, files.location, accept_changes, good > 0, good < len(runs))
+    plan = dataclasses.replace(request.plan, revision=manifest.revision)
+
+    if stored is None or read_code(files, manifest.code)[1]:
+        write_code(files, manifest.code, request.code.contents)
+    if stored is not None:
+        opened = reopened(stored)
+        for fault in faults_in(tables, stored.parts):
+            observer.warn(f"{fault}. What it held is made again. Damaged parts are kept in damaged/.")
+            opened, manifest = opened.with_event("damage", fault), manifest.with_event("damage", fault)
+        # The old settings stay until the solutions that the new ones outdate are gone, in case of a kill in between.
+        write_manifest(files, opened)
+        raised, mended = spec.study.budget > stored.spec().study.budget, manifest.revision > stored.revision
+        solutions = standing_solutions(runs, iterations, solutions, raised, mended, spec.study.postreplicates)
+    with store_errors(files, "write"):
+        appenders = {table: Appender(files, table, spec, contents) for table, contents in tables.items()}
+        if len(solutions) < len(tables["solutions"].rows):
+            appenders["solutions"].replace(solutions)
+    write_manifest(files, manifest)
+    return OpenStudy(manifest, plan, Backlog(plan, runs, iterations, solutions), appenders)
+
+
+_IN_THE_DIGEST = {"simulator.function", "simulator.files"}
+"""These may be written another way, say from another folder, as long as they come to the same code."""
+
+
+def newest_version(iterations: pa.Table) -> int:
+    """Of the method, among the stored iterations."""
+    openings = pc.unique(pc.utf8_slice_codeunits(iterations["state"], 0, 32))
+    return max(map(version_of, openings.to_pylist()), default=1)
+
+
+def updated_manifest(
+    stored: Manifest | None, request: StudyRequest, location: str, accept_changes: bool, any_ok: bool, any_failed: bool
+) -> Manifest:
+    """The manifest that this driver runs under. `any_ok` and `any_failed` tell of the stored runs."""
+    spec, code, versions = request.plan.spec, request.code, current_versions()
+    record = CodeRecord(
+        digest=code.digest, entry=code.entry, hashes=code.hashes, data=list(code.data), executable=list(code.executable)
+    )
+    if stored is None:
+        return Manifest(study=spec.to_tables(), code=record, versions=versions, events=[]).with_event("started", "")
+
+    changes = changes_between(Plan.of(stored.spec()).spec, spec)
+    # While no run has gone well, a misspelt output or parameter can be mended in place: no result depends on it.
+    mendable = () if any_ok else ("objective.", "simulator.params.")
+    different = [change for change in changes if change.kind == "different" and not change.key.startswith(mendable)]
+    if different:
+        raise InputError(
+            f"{location}: holds a different study: {'; '.join(map(str, different))}. "
+            "Name a new folder, or change that back. The budget and the macro-replicates can only be raised"
+        )
+    new_code = _changed_files(stored.code, record)
+    new_code += [str(change) for change in changes if change.kind == "code" and change.key not in _IN_THE_DIGEST]
+    if new_code and not accept_changes:
+        raise InputError(
+            f"{location}: the simulator is not the one that this study began with: {'; '.join(new_code)}. "
+            "Add --accept-changes (in Python, accept_changes=True) to go on with it, or name a new folder"
+        )
+
+    retried = any_failed and (stored.state == "failed" or bool(new_code) or not any_ok)
+    manifest = reopened(stored).with_event("resumed", "", study=spec.to_tables(), code=record)
+    for change in changes:
+        manifest = manifest.with_event("setting", str(change))
+    if new_code or retried:
+        detail = f"revision {stored.revision + 1}: {'; '.join(new_code) or 'failed runs are tried again'}"
+        manifest = manifest.with_event("code" if new_code else "retry", detail, revision=stored.revision + 1)
+    if moved := [
+        f"{name} {stored.versions.get(name)} to {now}"
+        for name, now in versions.items()
+        if now != stored.versions.get(name)
+    ]:
+        manifest = manifest.with_event("versions", "; ".join(moved), versions=versions)
+    return manifest
+
+
+def reopened(stored: Manifest) -> Manifest:
+    return stored.model_copy(update={"state": "running", "error": None, "parts": []})
+
+
+def _changed_files(old: CodeRecord, new: CodeRecord) -> list[str]:
+    if old.digest == new.digest:
+        return []
+    names = sorted(name for name in {*old.hashes, *new.hashes} if old.hashes.get(name) != new.hashes.get(name))
+    found = [f"{name} has changed" for name in names[:10]] + [f"so have {len(names) - 10} more"] * (len(names) > 10)
+    return [*found, f"the copy was simulator/{old.digest} ({old.entry}) and is now {new.digest} ({new.entry})"]

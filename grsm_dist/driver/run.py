@@ -1,0 +1,60 @@
+"""Runs a study: opens its folder, goes on until the study ends or is stopped, and leaves the folder in order."""
+
+import contextlib
+
+from grsm_dist.driver.progress import Observer, ProgressTracker
+from grsm_dist.driver.request import StudyRequest
+from grsm_dist.driver.resume import open_for_writing
+from grsm_dist.driver.scheduler import Scheduler
+from grsm_dist.driver.signals import Signals
+from grsm_dist.driver.tasks import Worker
+from grsm_dist.errors import StoreError
+from grsm_dist.execution.backends import Backend, open_pool
+from grsm_dist.execution.pool import Pool
+from grsm_dist.stats.arrays import one_blas_thread
+from grsm_dist.store.files import Files
+from grsm_dist.store.manifest import StudyState, store_errors, write_manifest
+from grsm_dist.store.reader import part_paths
+from grsm_dist.store.writer import Writer
+
+
+def prepare_study(request: StudyRequest, files: Files, observer: Observer, accept_changes: bool = False) -> None:
+    """Stores the study and its simulator, so that `resume` can take it from there. Runs nothing."""
+    with open_for_writing(request, files, observer, accept_changes) as opened:
+        for appender in opened.appenders.values():
+            with store_errors(files, "write"):
+                appender.finish()
+
+
+def run_study(
+    request: StudyRequest, files: Files, backend: Backend, observer: Observer, accept_changes: bool = False
+) -> None:
+    """Runs or continues the study in `files`. A signal raises `Stopped`, once all that has ended is stored."""
+    with contextlib.ExitStack() as stack:
+        signals = stack.enter_context(Signals())
+        manifest, plan, backlog, appenders = stack.enter_context(
+            open_for_writing(request, files, observer, accept_changes)
+        )
+
+        def pool() -> Pool:
+            with signals.starting_ray():
+                return stack.enter_context(open_pool(backend, plan.spec, request.code, request.function, Worker(plan)))
+
+        def end(state: StudyState, error: str | None = None) -> None:
+            ended = manifest.with_event(state, error or "", state=state, error=error, parts=part_paths(files))
+            write_manifest(files, ended)
+
+        tracker = ProgressTracker(plan, backlog, observer)
+        try:
+            with contextlib.closing(Writer(files, appenders)) as writer, one_blas_thread():
+                Scheduler(plan, backlog, tracker, pool, writer.add, signals).run()
+        except StoreError as error:
+            raise StoreError(f"{error}. What was stored is safe. Resume the study once that is mended") from None
+        except BaseException as error:
+            with contextlib.suppress(StoreError):
+                end("failed" if isinstance(error, Exception) else "interrupted", str(error) or None)
+            raise
+        if tracker.fruitless < tracker.ended:
+            end("finished")
+        else:
+            end("failed", "Every search failed or found nothing feasible.")

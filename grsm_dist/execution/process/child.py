@@ -1,0 +1,50 @@
+"""The process that a simulator lives in. It answers its owner's requests, one run at a time."""
+
+import io
+import os
+import sys
+import time
+from collections.abc import Callable, Sequence
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from grsm_dist.simulators.config import SimulatorConfig
+from grsm_dist.simulators.function import Caller
+from grsm_dist.simulators.outcome import Result
+
+
+def serve(descriptor: int) -> None:
+    os.set_inheritable(descriptor, False)
+    owner = Connection(descriptor)
+    # A simulator that parses its arguments must not find ours.
+    del sys.argv[1:]
+    for stream in (sys.stdout, sys.stderr):
+        # What a run printed before it hung or crashed must not be left in a buffer.
+        assert isinstance(stream, io.TextIOWrapper)
+        stream.reconfigure(line_buffering=True, errors="backslashreplace")
+    try:
+        call = _load(*owner.recv())
+        owner.send(None)  # Loading is over, and a run's time may start.
+        while True:
+            point, seed = owner.recv()
+            started, clock = time.time(), time.perf_counter()
+            result = call(point, seed)
+            seconds = time.perf_counter() - clock
+            try:
+                sys.stdout.flush()
+                sys.stderr.flush()
+            except (AttributeError, ValueError, OSError):  # The simulator has closed or replaced them.
+                pass
+            owner.send((tuple(result), started, seconds))
+    except (EOFError, ConnectionError):
+        return
+
+
+def _load(config: SimulatorConfig, root: Path, scratch: Path) -> Callable[[Sequence[float], int], Result]:
+    if config.is_command:
+        from grsm_dist.simulators.command import Command
+
+        return Command(config, root, scratch).call
+    caller = Caller(config, root, scratch)
+    caller.load()
+    return caller.call

@@ -1,0 +1,151 @@
+"""The subproblem of each iteration: the best point that the surrogate can vouch for, found by SLSQP (Kraft 1988)."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from grsm_dist.methods.auto.surrogate import Model
+from grsm_dist.stats.arrays import Array
+from grsm_dist.stats.intervals import student_quantile
+
+_CAUTION = 0.7
+"""Standard errors added to the predicted change of the objective, which keeps a move to where the model is known."""
+_PENALTY = 100.0
+"""The price of missing a constraint, with objective and slacks scaled to change by about 1 across the region."""
+_WIDEST_MARGIN = 40.0
+
+
+@dataclass(frozen=True)
+class Optimum:
+    coded: Array
+    prices: Array
+    """1 for the objective, then the Lagrange multipliers, for the coded outputs."""
+
+
+def best_point(model: Model, reach: float, risk: float, doubt: float, guess: Array | None = None) -> Optimum:
+    """Minimises the objective within `reach` of the centre, with at most `risk` that any constraint fails.
+
+    Each slack must exceed some multiple of its standard error times `doubt`. The multiples are variables too, so the
+    risk goes to the constraints where a margin costs most. If no point will do, this finds the one that comes nearest.
+    """
+    from scipy.optimize import minimize
+
+    program = _Program(model, risk, doubt)
+    inputs, slacks = len(model.centre), len(model.surfaces) - 1
+    low, high = np.maximum(model.room[0], -reach), np.minimum(model.room[1], reach)
+    start = np.clip(0.0 if guess is None else guess, low, high)
+    bounds = list(zip(low, high, strict=True))
+    if slacks:
+        start = np.concatenate([start, -student_quantile(risk / slacks, program.freedoms), np.zeros(slacks)])
+        start[-slacks:] = np.maximum(0, -program.values(start)[1 : slacks + 1])
+        least = -student_quantile(risk, program.freedoms)
+        bounds += [(margin, margin + _WIDEST_MARGIN) for margin in least] + [(0, np.inf)] * slacks
+    limits = {"type": "ineq", "fun": lambda at: program.values(at)[1:], "jac": lambda at: program.slopes(at)[1:]}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        found = minimize(
+            lambda at: program.values(at)[0],
+            start,
+            jac=lambda at: program.slopes(at)[0].copy(),
+            method="SLSQP",
+            bounds=bounds,
+            constraints=[limits] if slacks or model.failure_model else [],
+            options={"maxiter": 60, "ftol": 1e-8},
+        ).x
+    if not np.isfinite(found).all() or program.merit(found) > program.merit(start):
+        found = start
+    coded = np.clip(found[:inputs], low, high)
+    return Optimum(coded, program.prices(found, (coded > low + 1e-7) & (coded < high - 1e-7)))
+
+
+class _Program:
+    """The variables are the coded point, each slack's multiple, and each slack's shortfall.
+
+    The functions are the objective, each slack less its margin, the risk to spare, and the room inside the failure_model.
+    """
+
+    def __init__(self, model: Model, risk: float, doubt: float) -> None:
+        from scipy.special import betaln
+
+        self._model, self._risk, self._doubt = model, risk, doubt
+        surfaces, inputs = model.surfaces, len(model.centre)
+        self.freedoms = np.array([surface.freedom for surface in surfaces[1:]])
+        self._peaks = np.exp(-betaln(self.freedoms / 2, 0.5)) / np.sqrt(self.freedoms)
+        self._metrics = np.array([surface.metric for surface in surfaces])
+        self._roughness, self._remainders = np.array([(each.roughness, each.remainder) for each in surfaces]).T
+        self._powers = np.array([surface.power for surface in surfaces])
+        variances = np.einsum("oii->oi", model.covariances)[:, 1 : inputs + 1].sum(axis=1)
+        self._scales = np.sqrt((model.coefficients[:, 1:] ** 2).sum(axis=1) + variances) + 1e-12
+        # The error of a change has a kink at no change, which would hold the centre still. This floor rounds it off.
+        self._floors = np.full(len(surfaces), 1e-300)
+        self._floors[0] += variances[0] / inputs / 4
+        self._at = b""
+
+    def values(self, at: Array) -> Array:
+        self._evaluate(at)
+        return self._values
+
+    def slopes(self, at: Array) -> Array:
+        self._evaluate(at)
+        return self._slopes
+
+    def merit(self, at: Array) -> float:
+        values = self.values(at)
+        return float(values[0] - _PENALTY * np.minimum(values[1:], 0).sum())
+
+    def prices(self, at: Array, free: np.ndarray[tuple[int], np.dtype[np.bool_]]) -> Array:
+        """The multipliers that best cancel the objective's slope in the inputs that are not at a limit."""
+        from scipy.optimize import nnls
+
+        outputs, inputs = len(self._scales), len(free)
+        prices = np.zeros(outputs)
+        binding = 1 + np.flatnonzero(self.values(at)[1:outputs] < 1e-3)
+        if len(binding):
+            slopes = self.slopes(at)[:, :inputs][:, free if free.any() else ~free]
+            ridge = 1e-4 * np.eye(len(binding))
+            target = np.concatenate([slopes[0], np.zeros(len(binding))])
+            prices[binding] = np.clip(nnls(np.vstack([slopes[binding].T, ridge]), target)[0], 0.01, _PENALTY)
+            prices[1:][at[inputs + outputs - 1 :] > 1e-4] = _PENALTY
+        prices[0] = 1
+        return np.asarray(prices * self._scales[0] / self._scales)
+
+    def _evaluate(self, at: Array) -> None:
+        if at.tobytes() == self._at:
+            return
+        model, inputs, slacks = self._model, len(self._model.centre), len(self.freedoms)
+        coded, multiples, shortfalls = at[:inputs], at[inputs : inputs + slacks], at[inputs + slacks :]
+        terms, term_slopes = model.terms.values_and_slopes(coded)
+        # Of the objective only the change from the centre matters.
+        spread = model.covariances @ terms
+        spread[0] -= model.covariances[0, 0]
+        means, variances = model.coefficients @ terms, spread @ terms
+        means[0] -= model.coefficients[0, 0]
+        variances[0] -= spread[0, 0]
+        distance, power = self._metrics @ coded**2, self._powers
+        far = self._remainders * distance ** (power - 1)
+        errors = np.sqrt(np.abs(variances) + (self._roughness + far) * distance + self._floors)
+        error_slopes = spread @ term_slopes + (self._roughness + power * far)[:, None] * self._metrics * coded
+        margins = np.concatenate([[_CAUTION], -self._doubt * multiples])
+
+        count = 1 + slacks + bool(slacks) + bool(model.failure_model)
+        values, slopes = np.zeros(count), np.zeros((count, len(at)))
+        values[: slacks + 1] = (means + margins * errors) / self._scales
+        point_slopes = model.coefficients @ term_slopes + (margins / errors)[:, None] * error_slopes
+        slopes[: slacks + 1, :inputs] = point_slopes / self._scales[:, None]
+        if slacks:
+            from scipy.special import stdtr
+
+            each = np.arange(slacks)
+            values[0] += _PENALTY * shortfalls.sum()
+            values[1 : slacks + 1] += shortfalls
+            slopes[0, inputs + slacks :] = _PENALTY
+            slopes[1 + each, inputs + each] = -self._doubt * errors[1:] / self._scales[1:]
+            slopes[1 + each, inputs + slacks + each] = 1
+            risk = stdtr(self.freedoms, -multiples).sum() + 1e-300
+            densities = self._peaks * (1 + multiples**2 / self.freedoms) ** (-(self.freedoms + 1) / 2)
+            values[slacks + 1] = np.log(self._risk / risk)
+            slopes[slacks + 1, inputs : inputs + slacks] = densities / risk
+        if model.failure_model:
+            values[-1], slopes[-1, :inputs] = model.failure_model.room(coded), model.failure_model.slope(coded)
+        self._at, self._values, self._slopes = at.tobytes(), values, slopes

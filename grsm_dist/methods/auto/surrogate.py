@@ -1,0 +1,158 @@
+"""The surrogate: the fitted surfaces of all outputs around one centre."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grsm_dist.methods.auto.axes import Axes
+from grsm_dist.methods.auto.failure_model import FailureModel, fit_failure_model
+from grsm_dist.methods.auto.objective import fit_objective
+from grsm_dist.methods.auto.rows import Rows
+from grsm_dist.methods.auto.surface import Surface, fit_surface
+from grsm_dist.stats.arrays import Array
+from grsm_dist.stats.local_regression import Layout
+from grsm_dist.stats.polynomials import Terms, terms_for
+
+_APPROACH = 0.75
+"""The share of the way to a bound that one move or run may go."""
+_NEAR = 0.002
+"""First steps from a bound within which it may go all the way."""
+_ROUNDS = 8
+"""Scoring steps for a fit that starts from the last one's variances."""
+_LARGEST_LOG = 690.0
+_FARTHEST = 1e9
+"""Coded coordinates are cut off here, where a run has long since lost all weight, so that no power overflows."""
+
+
+@dataclass(frozen=True)
+class Model:
+    """A *coded* point is its offset from the centre over the width. Coded outputs are in each surface's unit, with
+    slacks still zero on the boundary, and the objective measured from its surface's origin."""
+
+    axes: Axes
+    centre: Array
+    width: Array
+    surfaces: tuple[Surface, ...]
+    failure_model: FailureModel | None
+    headroom: Array
+    """As in `Rows`, but coded."""
+    log_sign: int
+    """0, or the objective's sign s if its surface is of s log(s objective)."""
+
+    @property
+    def terms(self) -> Terms:
+        return terms_for(len(self.centre))
+
+    @functools.cached_property
+    def units(self) -> Array:
+        """What a coded unit of each output is worth at the centre."""
+        units = np.array([surface.unit for surface in self.surfaces])
+        units[0] *= self._objective(self.surfaces[0].coefficients[0])[1]
+        return units
+
+    @functools.cached_property
+    def coefficients(self) -> Array:
+        coefficients = np.array([surface.coefficients for surface in self.surfaces])
+        coefficients[1:, 0] += [surface.origin / surface.unit for surface in self.surfaces[1:]]
+        return coefficients
+
+    @functools.cached_property
+    def covariances(self) -> Array:
+        return np.array([surface.covariance for surface in self.surfaces])
+
+    @property
+    def slopes(self) -> Array:
+        """Of each coded output at the centre."""
+        return self.coefficients[:, 1 : len(self.centre) + 1]
+
+    @functools.cached_property
+    def box(self) -> tuple[Array, Array]:
+        return self.coded(self.axes.problem.space.low), self.coded(self.axes.problem.space.high)
+
+    @functools.cached_property
+    def room(self) -> tuple[Array, Array]:
+        """The part of the box that runs and moves may use. Simulators often blow up at a bound (a rate or a capacity
+        of zero), so one is approached in stages, as in an interior-point method, until it is very near."""
+        low, high = (np.where(self.is_near(np.abs(end)), end, _APPROACH * end) for end in self.box)
+        return low, high
+
+    def is_near(self, to_bound: Array) -> NDArray[np.bool_]:
+        """Whether each of these coded distances is as good as none."""
+        return to_bound * self.width < _NEAR * self.axes.step
+
+    def coded(self, points: Array) -> Array:
+        return _coded(points, self.axes, self.centre, self.width)
+
+    def natural(self, coded: Array) -> Array:
+        """A coded point on a bound, to within rounding, is put exactly on it."""
+        (low, high), problem = self.box, self.axes.problem
+        points = self.axes.points(coded * self.width, self.centre)
+        points = np.where((coded <= low + 1e-10) & (low > -_FARTHEST), problem.space.low, points)
+        return np.where((coded >= high - 1e-10) & (high < _FARTHEST), problem.space.high, points)
+
+    def predict(self, coded: Array) -> tuple[Array, Array]:
+        """Each output's mean at one point and its standard error, in the outputs' own units."""
+        (values,) = self.terms.values(coded[None])
+        misfits = [surface.misfit(coded**2 @ surface.metric) for surface in self.surfaces]
+        units = np.array([surface.unit for surface in self.surfaces])
+        means = self.coefficients @ values * units
+        errors = np.sqrt(np.abs(self.covariances @ values @ values) + misfits) * units
+        means[0], stretch = self._objective(self.coefficients[0] @ values)
+        errors[0] *= stretch
+        return means, errors
+
+    def gain(self, before: Array, after: Array) -> float:
+        """By how many standard errors the objective is lower at `after` than at `before`."""
+        surface, points = self.surfaces[0], np.array([before, after])
+        contrast = -np.diff(self.terms.values(points), axis=0)[0]
+        variance = abs(contrast @ surface.covariance @ contrast) + surface.misfit(points**2 @ surface.metric).sum()
+        return float(contrast @ surface.coefficients / np.sqrt(variance + 1e-300))
+
+    def _objective(self, coded: float) -> tuple[float, float]:
+        """The objective for a coded value of its surface, and its slope against the surface's own scale."""
+        value = self.surfaces[0].origin + self.surfaces[0].unit * coded
+        if not self.log_sign:
+            return value, 1.0
+        size = math.exp(np.clip(self.log_sign * value, -_LARGEST_LOG, _LARGEST_LOG))
+        return self.log_sign * size, size
+
+
+def fit_model(
+    axes: Axes,
+    rows: Rows,
+    centre: Array,
+    width: Array,
+    parameters: Sequence[Sequence[float]],
+    logged: bool,
+    rounds: int = _ROUNDS,
+) -> Model:
+    """Fits every output to the rows that say most about the centre. At least one row must have an output."""
+    coded = _coded(rows.points, axes, centre, width)
+    worth = rows.counts / (1 + (coded**2).mean(axis=1) ** 3)
+    most = min(max(600, 5 * len(terms_for(len(centre)).factors)), np.count_nonzero(rows.counts))
+    kept = np.sort(np.argsort(-worth, kind="stable")[:most])
+    layout, means = Layout.of(coded[kept], rows.counts[kept], rows.blocks[kept]), rows.means[kept].T
+    starts: list[Array | None] = [np.array(each) for each in parameters] or [None] * len(rows.constant)
+    objective, log_sign = fit_objective(layout, means[0], starts[0], logged, rounds, rows.noise_limits[0])
+    slacks = (
+        fit_surface(layout, values, start, rounds, least, most, slack=True)
+        for values, start, (least, most) in zip(means[1:], starts[1:], rows.noise_limits[1:], strict=True)
+    )
+    surfaces, failure_model = (objective, *slacks), fit_failure_model(coded, rows.counts, rows.failures)
+    return Model(
+        axes, centre, width, surfaces, failure_model, rows.headroom / [each.unit for each in surfaces], log_sign
+    )
+
+
+def refitted(model: Model, rows: Rows, centre: Array) -> Model:
+    """The same region around another centre."""
+    parameters = [surface.parameters.tolist() for surface in model.surfaces]
+    return fit_model(model.axes, rows, centre, model.width, parameters, bool(model.log_sign))
+
+
+def _coded(points: Array, axes: Axes, centre: Array, width: Array) -> Array:
+    return np.clip(axes.offsets(points, centre) / width, -_FARTHEST, _FARTHEST)

@@ -1,0 +1,87 @@
+"""A summary in sentences and table cells, which the terminal, the notebook and the report share."""
+
+from grsm_dist.formatting import counted, digits_for, number
+from grsm_dist.results.answer import Answer
+from grsm_dist.results.summary import Spread, Summary
+from grsm_dist.store.rows import CONFIRMATION, POSTREPLICATE
+
+_STANDINGS = {
+    "holds": "holds: the whole interval meets it",
+    "likely": "likely: the mean meets it, but the interval crosses the bound",
+    "doubtful": "doubtful: the mean misses it, though the interval crosses the bound",
+    "violated": "violated: the whole interval misses it",
+}
+_WITHOUT_INTERVAL = {"likely": "likely: the estimate meets it", "doubtful": "doubtful: the estimate misses it"}
+
+
+def progress_sentence(summary: Summary) -> str:
+    searches = f"{summary.ended:,} of {counted(summary.macroreplicates, 'macro-replicate')} ended"
+    return f"{summary.state.capitalize()}: {searches}, {counted(summary.runs, 'run')} made."
+
+
+def goal(summary: Summary) -> str:
+    if summary.method == "none":
+        return "The start point"
+    best = "The best point found" if summary.state in ("finished", "failed") else "The best point so far"
+    return f"{best} by {summary.method} to {summary.sense} {summary.objective}"
+
+
+def source_sentence(summary: Summary, best: Answer) -> str:
+    if best.source == CONFIRMATION:
+        return f"Means of {counted(best.replicates, 'fresh run')}, made after this point was chosen."
+    if best.source == POSTREPLICATE:
+        flattered = " It was chosen on these runs, which flatters it." if summary.ended > 1 else ""
+        return f"Means of {counted(best.replicates, 'fresh run')} that the search never saw.{flattered}"
+    return "These are the search's own estimates, which tend to flatter the point. No fresh run has checked them."
+
+
+def output_cells(best: Answer) -> list[tuple[str, str, str]]:
+    """Each output's name, mean and interval."""
+    cells = []
+    for name, mean in best.y.items():
+        interval = best.intervals.get(name)
+        digits = digits_for(mean, interval and interval[1] - mean)
+        cells.append((name, number(mean, digits), " to ".join(number(end, digits) for end in interval or ())))
+    return cells
+
+
+def constraint_cells(best: Answer) -> list[tuple[str, str]]:
+    words = _STANDINGS if best.intervals else _WITHOUT_INTERVAL
+    return [(constraint, words[standing]) for constraint, standing in best.constraints.items()]
+
+
+def spread_sentence(spread: Spread, constrained: bool) -> str:
+    source = "post-replicates" if spread.fresh else "the searches' own estimates"
+    feasible = f"; {spread.feasible:,} of them meet every constraint on those" if constrained else ""
+    return f"Over {spread.count:,} final points, by {source}{feasible}."
+
+
+def verdict_sentences(best: Answer) -> list[str]:
+    if best.kkt is None:
+        return []
+    sentences = [f"Optimality test: {best.verdict}. {best.kkt['reason']}"]
+    for entry in best.kkt.get("multipliers") or ():
+        value, low, high = (
+            "unknown" if entry[key] is None else number(entry[key], 4) for key in ("value", "low", "high")
+        )
+        sentences.append(f"Multiplier of {entry['constraint']}: {value} ({low} to {high}).")
+    return sentences
+
+
+def remarks(summary: Summary) -> list[str]:
+    """Why the searches stopped, and all that went wrong."""
+    lines = []
+    if summary.stops and summary.method != "none":
+        lines.append(f"Why the searches stopped: {_listed(summary.stops)}.")
+    if summary.ended > 1 and summary.verdicts:
+        lines.append(f"Verdicts of the optimality test: {_listed(summary.verdicts)}.")
+    lines += [f"{counted(count, 'search', 'searches')}: {reason}" for reason, count in summary.troubles.items()]
+    if summary.failed_attempts:
+        still = f"{counted(summary.failed_runs, 'run')} had no good attempt"
+        lines.append(f"Failed attempts: {_listed(summary.failed_attempts)}; {still}. See the `error` column of runs.")
+    lines += [f"{fault}. Resuming mends it." for fault in summary.faults]
+    return [*lines, summary.error] if summary.error else lines
+
+
+def _listed(counts: dict[str, int]) -> str:
+    return ", ".join(f"{word} {count:,}" for word, count in counts.items())

@@ -1,0 +1,82 @@
+"""The spread of the final points over the macro-replicates."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from grsm_dist.reporting.plots import drawing
+from grsm_dist.reporting.plots.drawing import BOUND, ESTIMATE, FRESH, INK, MOST_DOTS, Panel, Plot
+from grsm_dist.results.answer import Answer
+from grsm_dist.results.finals import Finals, finals_of
+from grsm_dist.spec.model import Objective
+from grsm_dist.stats.arrays import Array, at_most
+from grsm_dist.store.reader import Snapshot
+from grsm_dist.store.rows import CONFIRMATION
+
+Quantity = tuple[str, Array]
+
+
+def spread_plot(study: Snapshot, best: Answer | None) -> Plot:
+    finals, objective = finals_of(study), study.spec.objective
+    if study.spec.method["name"] == "none":
+        return Plot("This study made no search, so every macro-replicate ends at the start.")
+    if (count := int(finals.valued.sum())) < 2:
+        return Plot(
+            "It takes two ended searches to show how much the final point owes to luck."
+            + " Raise study.macroreplicates for more." * (study.spec.study.macroreplicates == 1)
+        )
+    outputs, left_out = drawing.shown_outputs(objective)
+    names, value = list(finals.x), (objective.output, finals.y[objective.output])
+    draw = partial(_scatter, objective, finals, best.macroreplicate if best else None)
+    spreads = np.array([np.ptp(finals.x[name]) / study.spec.inputs[name].half_width for name in names])
+    pairs = [(names[first], names[second]) for first, second in drawing.shown_pairs(spreads)]
+    panels = [Panel(f"Final {a} and {b}", partial(draw, (a, finals.x[a]), (b, finals.x[b]), False)) for a, b in pairs]
+    if not pairs:
+        panels = [
+            Panel(f"Final {names[0]} and {value[0]}", partial(draw, (names[0], finals.x[names[0]]), value, False))
+        ]
+    panels += [
+        Panel(f"Final {name} and {value[0]}", partial(draw, (name, finals.y[name]), value, True))
+        for name in outputs[1:]
+    ]
+    if len(outputs) == 1:
+        panels.append(Panel(f"Final {value[0]}", partial(_histogram, objective, finals)))
+    caption = "Each mark is the final point of one search."
+    if best and best.source == CONFIRMATION:
+        caption += " The star has the means that it was chosen on. Those in the answer come from later runs."
+    caption += f" A random {MOST_DOTS} of the {count:,} are drawn." * (count > MOST_DOTS)
+    if len(names) > 2 * len(pairs) > 0:
+        caption += " The inputs drawn are those that differ most, in units of their steps."
+    return Plot(caption + left_out, panels)
+
+
+def _scatter(
+    objective: Objective, finals: Finals, chosen: int | None, x: Quantity, y: Quantity, bounded: bool, axes: Axes
+) -> None:
+    rows = np.flatnonzero(finals.valued)
+    rows = rows[at_most(MOST_DOTS, len(rows))]
+    good, bad = rows[finals.feasible[rows]], rows[~finals.feasible[rows]]
+    colour = FRESH if finals.fresh else ESTIMATE
+    if len(good):
+        label = "feasible" if objective.bounds else "final point"
+        axes.plot(x[1][good], y[1][good], "o", color=colour, mfc=colour if finals.fresh else "none", ms=5, label=label)
+    if len(bad):
+        axes.plot(x[1][bad], y[1][bad], "x", color=BOUND, ms=5, label="not feasible")
+    if (own := finals.macroreplicates == chosen).any():
+        axes.plot(x[1][own], y[1][own], "*", color=INK, mec="white", ms=15, label="recommended")
+    drawing.label_axes(axes, x[0], y[0])
+    if bounded:
+        drawing.draw_bounds(axes, objective, x[0], upright=True)
+
+
+def _histogram(objective: Objective, finals: Finals, axes: Axes) -> None:
+    values = finals.y[objective.output][finals.valued]
+    low, high = float(values.min()), float(values.max())
+    room = max(abs(low) * 1e-3, 1e-9) if high - low <= 1e-12 * abs(low) else 0.0
+    edges = np.linspace(low - room, high + room, min(int(2 * len(values) ** 0.5), 40) + 1).tolist()
+    colour, label = (FRESH, "fresh runs") if finals.fresh else (ESTIMATE, "own estimate")
+    axes.hist(values, bins=edges, color=colour, edgecolor="white", label=label)
+    axes.locator_params(axis="y", integer=True)
+    drawing.label_axes(axes, objective.output, "searches")
+    drawing.draw_bounds(axes, objective, objective.output, upright=True)

@@ -1,0 +1,131 @@
+"""The outputs at each search's incumbent, against the runs that it had spent."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from grsm_dist.driver.fresh_runs import checkpoint_marks
+from grsm_dist.driver.selection import CONFIDENCE
+from grsm_dist.results.finals import finals_of
+from grsm_dist.stats.arrays import Array
+from grsm_dist.stats.intervals import student_quantile
+from grsm_dist.store.columns import numbers
+from grsm_dist.store.reader import Snapshot
+from grsm_dist.store.rows import CHECKPOINT, OK
+
+Whole = NDArray[np.int64]
+
+_MOST_MARKS = 120
+_QUORUM = 0.9
+"""A mark is left out unless this share of the searches has a value there: the first few are no fair sample."""
+
+
+@dataclass(frozen=True)
+class Curves:
+    spent: Whole
+    y: dict[str, Array]
+    """For each output, a row for each search and a column for each of `spent`. NaN where there is no value."""
+    margins: dict[str, Array]
+    """Like `y`: half the width of each mean's 95% interval. Empty for the searches' own estimates."""
+    searches: int
+
+    @property
+    def fresh(self) -> bool:
+        return bool(self.margins)
+
+
+def estimated_curves(study: Snapshot, outputs: Sequence[str], until: int = 0) -> Curves | None:
+    """The searches' own estimates. Once any search has ended, those still going are left out."""
+    if not len(study.iterations):
+        return None
+    steps, ended = _Steps(study), np.sort(numbers(study.solutions, "macroreplicate"))
+    searches = ended if len(ended) else np.unique(steps.owners)
+    reached = steps.reached(searches)
+    marks = np.unique(np.append(steps.spent, until))
+    marks = marks[marks <= max(reached.max(), until)]
+    if len(marks) > _MOST_MARKS:
+        marks = np.unique(np.linspace(marks[0], marks[-1], _MOST_MARKS).round().astype(np.int64))
+    rows = steps.latest(searches, marks)
+    known = (rows >= 0) & ((marks <= reached[:, None]) | bool(len(ended)))
+    y = {name: np.where(known, numbers(study.iterations, f"y_{name}")[rows], np.nan) for name in outputs}
+    return _with_quorum(marks, y, {})
+
+
+def fresh_curves(study: Snapshot, outputs: Sequence[str], until: int = 0) -> Curves | None:
+    """Means of fresh runs: at each checkpoint, if the study has any, and at the end."""
+    finals = finals_of(study)
+    if not (finals.fresh and finals.valued.any() and len(study.iterations)):
+        return None
+    end = max(int(finals.spent.max()), until)
+    marks = np.array([mark for mark in checkpoint_marks(study.spec.study) if mark < end], dtype=np.int64)
+    rows = _Steps(study).latest(finals.macroreplicates, marks)
+    incumbents = {"macroreplicate": np.repeat(finals.macroreplicates, len(marks))}
+    is_final = np.ones(rows.shape, dtype=bool)
+    for name, given in study.spec.inputs.items():
+        x = np.where(rows >= 0, numbers(study.iterations, f"x_{name}")[rows], given.start)
+        incumbents[f"x_{name}"] = x.ravel()
+        is_final &= x == finals.x[name][:, None]
+    found, solutions = (
+        _checkpoint_runs(study, pd.DataFrame(incumbents), outputs),
+        study.solutions.sort_by("macroreplicate"),
+    )
+
+    def along(name: str, statistic: str, final: Array) -> Array:
+        before = found[f"y_{name}", statistic].to_numpy(dtype=float).reshape(rows.shape)
+        return np.hstack([np.where(is_final, final[:, None], before), final[:, None]])
+
+    y = {name: along(name, "mean", finals.y[name]) for name in outputs}
+    counts = along(outputs[0], "count", numbers(solutions, "replicates"))
+    distinct, places = np.unique(counts, return_inverse=True)
+    reach = student_quantile((1 + CONFIDENCE) / 2, distinct - 1)[places].reshape(counts.shape)
+    margins = {name: reach * along(name, "sem", numbers(solutions, f"se_{name}")) for name in outputs}
+    return _with_quorum(np.append(marks, end), y, margins)
+
+
+def _checkpoint_runs(study: Snapshot, incumbents: pd.DataFrame, outputs: Sequence[str]) -> pd.DataFrame:
+    """For each of `incumbents`, each output's mean, standard error and count."""
+    keys, values = list(incumbents.columns), [f"y_{name}" for name in outputs]
+    good = pc.and_(pc.equal(study.runs["purpose"], CHECKPOINT), pc.equal(study.runs["status"], OK))
+    runs = study.runs.select([*keys, *values]).filter(good).to_pandas()
+    return runs.groupby(keys).agg(["mean", "sem", "count"]).reindex(pd.MultiIndex.from_frame(incumbents))
+
+
+def _with_quorum(marks: Whole, y: dict[str, Array], margins: dict[str, Array]) -> Curves | None:
+    known = np.asarray(np.isfinite(list(y.values())).all(axis=0))
+    searches = known.any(axis=1)
+    kept = known.sum(axis=0) >= max(_QUORUM * searches.sum(), 1)
+    if not kept.any():
+        return None
+
+    def cut(table: dict[str, Array]) -> dict[str, Array]:
+        return {name: np.where(known, values, np.nan)[searches][:, kept] for name, values in table.items()}
+
+    return Curves(marks[kept], cut(y), cut(margins), int(searches.sum()))
+
+
+class _Steps:
+    """Finds the row of `iterations` that was a search's latest when it had spent a number of runs."""
+
+    def __init__(self, study: Snapshot) -> None:
+        owners, spent = numbers(study.iterations, "macroreplicate"), numbers(study.iterations, "spent")
+        self._rows = np.lexsort((numbers(study.iterations, "iteration"), owners))
+        self.owners, self.spent = owners[self._rows], spent[self._rows]
+        self._stride = int(spent.max()) + 1
+
+    def latest(self, searches: Whole, marks: Whole) -> Whole:
+        """A row for each search and a column for each mark; -1 before the first iteration has ended."""
+        places = self._places(searches, marks)
+        return np.where(places >= 0, self._rows[places], -1)
+
+    def reached(self, searches: Whole) -> Whole:
+        places = self._places(searches, np.array([self._stride]))[:, 0]
+        return np.where(places >= 0, self.spent[places], 0)
+
+    def _places(self, searches: Whole, marks: Whole) -> Whole:
+        wanted = searches[:, None] * self._stride + np.minimum(marks, self._stride - 1)
+        places = np.searchsorted(self.owners * self._stride + self.spent, wanted, side="right") - 1
+        return np.where(self.owners[places] == searches[:, None], places, -1)

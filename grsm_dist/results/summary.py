@@ -1,0 +1,99 @@
+"""Where a study stands and what it has found. This is what `status` and the end of `run` show."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from grsm_dist.methods.base import FAILED, INFEASIBLE
+from grsm_dist.results.answer import Answer, answer_of
+from grsm_dist.results.finals import finals_of
+from grsm_dist.stats.arrays import Array
+from grsm_dist.store.columns import numbers
+from grsm_dist.store.manifest import StudyState
+from grsm_dist.store.reader import Snapshot
+from grsm_dist.store.rows import OK
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How the final points differ over the macro-replicates. Each triple is the 10%, 50% and 90% quantile."""
+
+    count: int
+    x: dict[str, tuple[float, float, float]]
+    y: dict[str, tuple[float, float, float]]
+    feasible: int
+    """How many have means that meet every constraint."""
+    fresh: bool
+    """Whether `y` comes from post-replicates. If not, it holds the searches' own estimates."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    folder: str
+    state: StudyState
+    error: str | None
+    method: str
+    sense: str
+    objective: str
+    budget: int
+    macroreplicates: int
+    ended: int
+    runs: int
+    """Those that have been tried, in and outside the budget. Retries do not count."""
+    failed_runs: int
+    failed_attempts: dict[str, int]
+    stops: dict[str, int]
+    troubles: dict[str, int]
+    """The commonest reasons why a search failed or found nothing feasible."""
+    verdicts: dict[str, int]
+    best: Answer | None
+    spread: Spread | None
+    faults: list[str]
+
+
+def summarise(study: Snapshot) -> Summary:
+    spec, solutions = study.spec, study.solutions
+    statuses = _counts(study.runs["status"])
+    runs, good = int((numbers(study.runs, "attempt") == 0).sum()), statuses.pop(OK, 0)
+    troubled = solutions["reason"].filter(pc.is_in(solutions["stop"], pa.array([FAILED, INFEASIBLE])))
+    return Summary(
+        folder=study.location,
+        state=study.state,
+        error=study.manifest.error if study.state != "running" else None,
+        method=spec.method["name"],
+        sense=spec.objective.sense,
+        objective=spec.objective.output,
+        budget=spec.study.budget,
+        macroreplicates=spec.study.macroreplicates,
+        ended=len(solutions),
+        runs=runs,
+        failed_runs=max(runs - good, 0),
+        failed_attempts=statuses,
+        stops=_counts(solutions["stop"]),
+        troubles=dict(list(_counts(troubled).items())[:3]),
+        verdicts=_counts(solutions["verdict"]),
+        best=answer_of(study),
+        spread=_spread(study),
+        faults=study.faults,
+    )
+
+
+def _counts(column: pa.ChunkedArray) -> dict[str, int]:
+    """Commonest first."""
+    found = [(entry["values"], entry["counts"]) for entry in pc.value_counts(column.drop_null()).to_pylist()]
+    return dict(sorted(found, key=lambda pair: (-pair[1], pair[0])))
+
+
+def _spread(study: Snapshot) -> Spread | None:
+    finals = finals_of(study)
+    if (count := int(finals.valued.sum())) < 2:
+        return None
+
+    def quantiles(values: Array) -> tuple[float, float, float]:
+        low, median, high = np.quantile(values[finals.valued], [0.1, 0.5, 0.9]).tolist()
+        return low, median, high
+
+    x, y = ({name: quantiles(values) for name, values in named.items()} for named in (finals.x, finals.y))
+    return Spread(count, x, y, int(finals.feasible.sum()), finals.fresh)
