@@ -1,6 +1,16 @@
 """Constrained response surface optimisation of expensive stochastic simulators.
 
-The names in `__all__` are the whole Python interface. Every submodule is private, except `grsm_dist.problems`.
+minimize, maximize
+    Find the best inputs of a Python function that simulates.
+run
+    Run the study that a study file describes.
+Study
+    A study's answer, tables and plots. The functions above return one, and `Study.open` reads one from its folder.
+GrsmError
+    The base class of the errors that these raise.
+
+These names and the test functions in `grsm_dist.problems` are the whole Python interface. All other modules are
+private. Begin with `help(grsm_dist.minimize)`.
 """
 
 from typing import TYPE_CHECKING, Any

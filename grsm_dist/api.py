@@ -60,19 +60,131 @@ def minimize(
     constraints: Sequence[str] = (),
     **options: Unpack[Options],
 ) -> Study:
-    """Finds the inputs that minimise the expected value of the output `objective`, within the constraints.
+    """Find the inputs that minimise the expected value of one output, while other outputs meet constraints.
 
-    `simulate(x, seed, **params)` returns a mapping of named outputs, or one number. Each key of a study file's
-    `[study]` and `[simulator]` tables is a keyword argument; `method` is a name or a table, and `kkt` a table.
-    The other options are those of `run`. Called again with the same `out`, it continues that study. Without `out`,
-    the study gets a new folder under `runs/`.
+    Every run is stored in the folder `out` as it ends. Call again with the same `out` to continue a study that was
+    stopped, or to extend it with a higher `budget` or `macroreplicates`. No stored run is repeated.
+
+    Parameters
+    ----------
+    simulate : callable
+        `simulate(x, seed, **params)` makes one run. `x` is a dict of the inputs' values, and `seed` is an int from
+        which it should draw all its random numbers. It returns a mapping of named outputs, or one number, which is the
+        objective. Closures and functions of a notebook will do.
+    inputs : mapping of str to mapping
+        The continuous inputs by name, such as `{"rate": {"start": 1, "low": 0, "high": 5}}`. No run is made outside
+        `low` and `high`; either may be left out. `start` is where the search begins: by default the middle, and
+        required unless both bounds are given. `step` is half the width of the first area that is explored: by default
+        a twentieth of the range.
+    budget : int
+        The most runs that one search may make. Retries and post-replicates do not count.
+    objective : str, default="objective"
+        The name of the output to minimise.
+    constraints : sequence of str, default=()
+        Bounds on the expected values of outputs, such as `"wait <= 5"` or `"0.5 <= load <= 0.9"`.
+    method : str or mapping, default="auto"
+        `"auto"`, `"grsm"` [1]_, `"rsm"` [2]_, which takes no constraints, or `"none"`, which only evaluates the start.
+        A mapping gives settings too, as in `{"name": "auto", "confidence": 0.99}`.
+    seed : int, default=1
+        Decides every run's seed and the method's own random numbers, and so the result.
+    macroreplicates : int, default=1
+        The number of independent searches, each with the whole budget. The best of their final points is recommended.
+    postreplicates : int, default=10
+        Runs on new seeds at each search's final point. The reported means and intervals come from such runs.
+    out : str or path, optional
+        The study folder, or `s3://bucket/key`. By default a new folder under `runs/`.
+    inline : bool, default=False
+        Use no Ray: make one run at a time in this process, where a debugger works.
+
+    Other Parameters
+    ----------------
+    params : mapping, optional
+        Fixed keyword arguments for `simulate`. They are stored, so a change is noticed. Values in a closure are not.
+    kkt : mapping, optional
+        Settings of a test of whether each final point is optimal [1]_. Give `{}` to test with the defaults.
+    checkpoints : int, default=0
+        How often in a search its best point so far also gets `postreplicates` runs, for unbiased progress curves.
+    timeout : float, optional
+        The seconds after which a run is killed and counts as failed.
+    retries : int, default=2
+        How often a failed run is tried again, with the same seed.
+    files : sequence of str or path, optional
+        Files and folders that each run finds in its working folder.
+    keep : sequence of str, optional
+        Names or patterns of files that each run writes, to be stored in the study folder.
+    env : mapping of str to str, optional
+        Environment variables for the runs. They are stored, so put no secret here.
+    pip : sequence of str, optional
+        Packages to install on the nodes of a cluster.
+    cpus, gpus : float, default=1 and 0
+        The cores and GPUs that Ray reserves for one run.
+    memory : int or str, optional
+        The memory that Ray reserves for one run: bytes, or a size such as `"4 GiB"`.
+    resources : mapping of str to float, optional
+        Ray's custom resources for one run, such as `{"licence": 1}`.
+    workers : int, optional
+        The most runs at a time. By default as many as fit on the machine or cluster.
+    address : str, optional
+        A Ray cluster to join, as `"host:port"`. Without it, a Ray that you have started is used and left running;
+        failing that, a private one is started and stopped.
+    dispatch : {"auto", "runs", "macroreplicates"}, default="auto"
+        Whether workers are sent runs or whole searches. It changes the speed, and never the result.
+    accept_changes : bool, default=False
+        Continue the study in `out` although the simulator's code has changed, and record the change.
+    progress : bool, default=True
+        Show progress on standard error.
+
+    Returns
+    -------
+    Study
+        Its `best` is the recommended point. If every search failed or found no feasible point, its `state` is
+        `"failed"`.
+
+    Raises
+    ------
+    GrsmError
+        If an argument is wrong, `out` holds a different study, the first runs all fail, or the folder or the cluster
+        cannot be used.
+    KeyboardInterrupt
+        On Ctrl-C, once the runs that have ended are stored.
+
+    See Also
+    --------
+    maximize : The same, for the largest expected value.
+    run : The same from a study file, whose simulator may be any executable.
+
+    Notes
+    -----
+    The methods are local: each finds an optimum near the start, and suits a smooth expected response in up to about
+    30 inputs.
+
+    References
+    ----------
+    .. [1] Angün, E. (2004). Black Box Simulation Optimization: Generalized Response Surface Methodology. PhD thesis,
+       Tilburg University.
+    .. [2] Nicolai, R. and Dekker, R. (2008). Automated response surface methodology for simulation optimization models
+       with unknown variance.
+
+    Examples
+    --------
+    The cost is lowest at 3, but the constraint on the load holds only up to 2.
 
     >>> import random
+    >>> from grsm_dist import minimize
     >>> def simulate(x, seed):
-    ...     return (x["a"] - 2) ** 2 + random.Random(seed).gauss(0, 0.01)
-    >>> study = minimize(simulate, {"a": {"start": 0, "low": -5, "high": 5}}, budget=40, inline=True, progress=False)
-    >>> round(study.best.x["a"])
-    2
+    ...     noise = random.Random(seed).gauss
+    ...     return {"cost": (x["a"] - 3) ** 2 + noise(0, 0.01), "load": x["a"] + noise(0, 0.01)}
+    >>> study = minimize(
+    ...     simulate,
+    ...     {"a": {"start": 0, "low": -5, "high": 5}},
+    ...     objective="cost",
+    ...     constraints=["load <= 2"],
+    ...     budget=40,
+    ...     inline=True,
+    ...     progress=False,
+    ... )
+    >>> round(study.best.x["a"], 1), round(study.best.y["cost"])
+    (2.0, 1)
     """
     return _optimise(simulate, inputs, budget, {"minimize": objective, "constraints": constraints}, dict(options))
 
@@ -86,7 +198,42 @@ def maximize(
     constraints: Sequence[str] = (),
     **options: Unpack[Options],
 ) -> Study:
-    """As `minimize`, for the largest expected value."""
+    """Find the inputs that maximise the expected value of one output, while other outputs meet constraints.
+
+    Parameters
+    ----------
+    simulate : callable
+        `simulate(x, seed, **params)` makes one run, and returns a mapping of named outputs or one number.
+    inputs : mapping of str to mapping
+        The inputs by name, each with any of `start`, `low`, `high` and `step`.
+    budget : int
+        The most runs that one search may make.
+    objective : str, default="objective"
+        The name of the output to maximise.
+    constraints : sequence of str, default=()
+        Bounds on the expected values of outputs, such as `"wait <= 5"`.
+    **options
+        Any other argument of `minimize`.
+
+    Returns
+    -------
+    Study
+        Its `best` is the recommended point. Outputs keep the sign that `simulate` gave them.
+
+    See Also
+    --------
+    minimize : Describes every argument and error in full.
+
+    Examples
+    --------
+    >>> import random
+    >>> from grsm_dist import maximize
+    >>> def profit(x, seed):
+    ...     return x["price"] * (10 - x["price"]) + random.Random(seed).gauss(0, 0.01)
+    >>> study = maximize(profit, {"price": {"start": 2, "low": 0, "high": 10}}, budget=30, inline=True, progress=False)
+    >>> round(study.best.x["price"]), round(study.best.y["objective"])
+    (5, 25)
+    """
     return _optimise(simulate, inputs, budget, {"maximize": objective, "constraints": constraints}, dict(options))
 
 
@@ -101,10 +248,65 @@ def run(
     accept_changes: bool = False,
     progress: bool = True,
 ) -> Study:
-    """Runs or continues the study that a study file describes, as `grsm run` does.
+    """Run or continue the study that a study file describes, as `grsm run` does.
 
-    `set` overrides keys of the file, as in `{"study.budget": 400}`. A Ray that the caller has started is used, and
-    left running. A study whose searches all fail or find nothing feasible is returned, with the state `failed`.
+    Parameters
+    ----------
+    file : str or path
+        The study file, in TOML. `grsm init DIR` writes one to start from.
+    out : str or path, optional
+        The study folder, or `s3://bucket/key`. By default `runs/` and the file's name. If it holds this study already,
+        the study is continued.
+    set : mapping, optional
+        Keys of the file to override, as in `{"study.budget": 400}`.
+    workers : int, optional
+        The most runs at a time. By default as many as fit on the machine or cluster.
+    address : str, optional
+        A Ray cluster to join, as `"host:port"`. Without it, a Ray that you have started is used and left running;
+        failing that, a private one is started and stopped.
+    inline : bool, default=False
+        Use no Ray: make one run at a time in this process.
+    accept_changes : bool, default=False
+        Continue the study in `out` although the simulator's code has changed, and record the change.
+    progress : bool, default=True
+        Show progress on standard error.
+
+    Returns
+    -------
+    Study
+        Its `best` is the recommended point. If every search failed or found no feasible point, its `state` is
+        `"failed"`.
+
+    Raises
+    ------
+    GrsmError
+        If the file or an argument is wrong, `out` holds a different study, the first runs all fail, or the folder or
+        the cluster cannot be used.
+
+    See Also
+    --------
+    minimize, maximize : The same for a Python function, with no study file.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from grsm_dist import run
+    >>> _ = Path("hollow.toml").write_text('''
+    ... study.budget = 20
+    ... simulator.function = "grsm_dist.problems:gaussian"
+    ... inputs.x1 = { start = 50, low = 0, high = 200 }
+    ... inputs.x2 = { start = 50, low = 0, high = 200 }
+    ... objective.minimize = "f0"
+    ... ''')
+    >>> study = run("hollow.toml", "runs/hollow", inline=True, progress=False)
+    >>> study.solutions["spent"].tolist()
+    [20]
+
+    A higher budget extends the same search.
+
+    >>> study = run("hollow.toml", "runs/hollow", set={"study.budget": 30}, inline=True, progress=False)
+    >>> study.solutions["spent"].tolist()
+    [30]
     """
     request = from_file(Path(file), (set or {}).items())
     return _run(request, out or default_folder(Path(file)), Backend(workers, address, inline), accept_changes, progress)

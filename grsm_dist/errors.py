@@ -5,7 +5,26 @@ from collections.abc import Iterator
 
 
 class GrsmError(Exception):
-    """The root of all errors that grsm-dist raises."""
+    """The base class of every error that grsm-dist raises for its user. The message says what is wrong.
+
+    It covers a mistake in an argument or a study file, a simulator whose first runs all fail, a folder that cannot be
+    read or written, and a cluster that cannot be used. Catch this class: its subclasses are private. A run that fails
+    once others have succeeded raises nothing, and is recorded in `Study.runs`.
+
+    Attributes
+    ----------
+    exit_code : int
+        What the `grsm` command exits with: 2 for a mistake in the input or a cluster that cannot be used, else 1.
+
+    Examples
+    --------
+    >>> from grsm_dist import GrsmError, Study
+    >>> try:
+    ...     Study.open("runs/absent")
+    ... except GrsmError as error:
+    ...     print("runs/absent" in str(error))
+    True
+    """
 
     exit_code = 1
 

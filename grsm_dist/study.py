@@ -19,9 +19,36 @@ if TYPE_CHECKING:
 
 
 class Study:
-    """A study folder as it was when it was opened. Opening one runs none of its code.
+    """A study's answer, tables and plots, as its folder held them when it was opened.
 
-    Get one from `Study.open`, `minimize`, `maximize` or `run`.
+    Get one from `minimize`, `maximize`, `run` or `Study.open`, not from the constructor. To follow a study that is
+    still running, open it again.
+
+    Attributes
+    ----------
+    best : Answer or None
+        The recommended point, with its outputs and their intervals.
+    runs, iterations, solutions : pandas.DataFrame
+        One row for each attempt at a run, for each iteration of a search, and for each search that has ended.
+    state : str
+        `"running"`, `"interrupted"`, `"failed"` or `"finished"`.
+    folder : str
+        Where the study is stored.
+
+    Examples
+    --------
+    >>> from grsm_dist import Study, minimize
+    >>> from grsm_dist.problems import CATALOGUE, gaussian
+    >>> inputs = CATALOGUE["gaussian"].inputs
+    >>> _ = minimize(gaussian, inputs, objective="f0", budget=20, out="runs/first", inline=True, progress=False)
+    >>> study = Study.open("runs/first")
+    >>> study.state, list(study.best.x)
+    ('finished', ['x1', 'x2'])
+
+    The search made 20 runs, and 10 more judged its final point.
+
+    >>> study.runs["in_budget"].value_counts().to_dict()
+    {True: 20, False: 10}
     """
 
     def __init__(self, snapshot: Snapshot) -> None:
@@ -29,9 +56,26 @@ class Study:
 
     @classmethod
     def open(cls, folder: str | os.PathLike[str]) -> Self:
-        """Reads the study in `folder`, which may be running, interrupted, failed or finished.
+        """Read a study from its folder. This changes nothing there, and runs none of the folder's code.
 
-        It warns of each part of a table that is damaged or missing.
+        Parameters
+        ----------
+        folder : str or path
+            The study folder, or `s3://bucket/key`. The study may be running, interrupted, failed or finished.
+
+        Returns
+        -------
+        Study
+
+        Raises
+        ------
+        GrsmError
+            If the folder holds no study, cannot be read, or has a format that only a later release knows.
+
+        Warns
+        -----
+        UserWarning
+            For each file of a table that is damaged or missing. Its rows are left out.
         """
         snapshot = read_study(files_at(folder))
         for fault in snapshot.faults:
@@ -40,31 +84,53 @@ class Study:
 
     @property
     def folder(self) -> str:
+        """Where the study is stored: a path, or an `s3://` location."""
         return self._snapshot.location
 
     @property
     def state(self) -> str:
-        """`running`, `interrupted`, `failed` or `finished`."""
+        """`"running"`, `"interrupted"`, `"failed"` or `"finished"`.
+
+        A study has failed if an error stopped it, or if every search failed or found no feasible point.
+        """
         return self._snapshot.state
 
     @property
     def best(self) -> Answer | None:
-        """The recommended point: `x`, `y`, `se`, `intervals`, `constraints` and more. None if there is none yet."""
+        """The recommended point, or None if there is none yet.
+
+        `best.x` holds the inputs, `best.y` the outputs' means and `best.intervals` their 95% confidence intervals.
+        `help(study.best)` describes the rest. Until a search has ended, it is the best point so far, with the search's
+        own estimates.
+        """
         return self._summary.best
 
     @cached_property
     def runs(self) -> "pd.DataFrame":
-        """One row for each attempt."""
+        """One row for each attempt at a run, so a run that was retried has several.
+
+        `macroreplicate`, `run` and `attempt` identify a row. `x_<input>` and `seed` are what the simulator was given,
+        and `y_<output>` what it returned. `status` is `"ok"` or the kind of failure, with the message in `error`.
+        `in_budget` is true for a search's own runs, and `purpose` says what each run was for.
+        """
         return sorted_table(self._snapshot, "runs").to_pandas()
 
     @cached_property
     def iterations(self) -> "pd.DataFrame":
-        """One row for each iteration of each search."""
+        """One row for each iteration of each search.
+
+        `x_<input>` is the search's best point after `spent` runs, and `y_<output>` its own estimates there, which tend
+        to flatter. `decision` and `reason` say what the method did, and `details` holds its fits and tests as JSON.
+        """
         return sorted_table(self._snapshot, "iterations").to_pandas()
 
     @cached_property
     def solutions(self) -> "pd.DataFrame":
-        """One row for each search that has ended."""
+        """One row for each search that has ended.
+
+        `x_<input>` is its final point. `y_<output>` and `se_<output>` are the means and standard errors of its
+        post-replicates there. `stop` and `reason` say why it ended.
+        """
         return sorted_table(self._snapshot, "solutions").to_pandas()
 
     def plot(
@@ -75,10 +141,38 @@ class Study:
         inputs: Sequence[str] | None = None,
         against: Sequence["Study"] = (),
     ) -> "Figure":
-        """One of the report's plots, as a Matplotlib figure that pyplot does not hold. Its label is its caption.
+        """Draw one of the report's plots. It needs no display.
 
-        `kind` is `progress`, `spread`, `path` or `slots`. `path` takes the `macroreplicate` to follow and the two
-        `inputs` to draw. `progress` and `spread` take other studies of the same problem to set this one `against`.
+        Parameters
+        ----------
+        kind : {"progress", "spread", "path", "slots"}, default="progress"
+            `"progress"` shows the outputs at the best point so far, against the runs spent. `"spread"` shows where
+            each search ended. `"path"` shows one search's moves over contours of the objective. `"slots"` shows how
+            many runs were in progress over time.
+        macroreplicate : int, optional
+            For `"path"`: the search to follow, counted from 0. By default the one that gave the answer.
+        inputs : pair of str, optional
+            For `"path"`: the two inputs to draw.
+        against : list of Study, optional
+            For `"progress"` and `"spread"`: other studies of the same problem, to draw beside this one.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Save it with `savefig`; pyplot does not hold it. `get_label()` gives its caption.
+
+        Raises
+        ------
+        GrsmError
+            If an argument does not suit `kind`, or there is nothing to draw, such as the spread of one search.
+
+        Examples
+        --------
+        >>> from grsm_dist import minimize
+        >>> from grsm_dist.problems import CATALOGUE, gaussian
+        >>> inputs = CATALOGUE["gaussian"].inputs
+        >>> study = minimize(gaussian, inputs, objective="f0", budget=20, inline=True, progress=False)
+        >>> study.plot("progress").savefig("progress.png")
         """
         from grsm_dist.reporting.plots import figure_for
 

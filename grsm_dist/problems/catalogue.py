@@ -9,7 +9,23 @@ from grsm_dist.problems import constrained, unconstrained
 
 @dataclass(frozen=True)
 class Entry:
-    """A problem to minimise. `inputs`, `objective` and `constraints` are as `grsm_dist.minimize` takes them."""
+    """One problem of `CATALOGUE`.
+
+    Attributes
+    ----------
+    simulate, inputs, objective, constraints
+        The arguments of those names for `grsm_dist.minimize`.
+    best_x : dict of str to float
+        The optimum.
+    best_value : float
+        The objective there, without noise.
+
+    Examples
+    --------
+    >>> from grsm_dist.problems import CATALOGUE
+    >>> CATALOGUE["beale"].best_x, CATALOGUE["beale"].best_value
+    ({'x1': 3, 'x2': 0.5}, 0.0)
+    """
 
     simulate: Callable[..., dict[str, float]]
     inputs: dict[str, dict[str, float]]

@@ -21,25 +21,61 @@ Standing = Literal["holds", "likely", "doubtful", "violated"]
 
 @dataclass(frozen=True)
 class Answer:
-    """A recommended point. Names and units are the user's."""
+    """The point that a study recommends, as `Study.best` gives it. Names and units are the simulator's own.
+
+    Attributes
+    ----------
+    x : dict of str to float
+        The value of each input.
+    y : dict of str to float
+        The mean of each output there.
+    se : dict of str to float
+        The standard error of each mean. It is empty with fewer than two fresh runs.
+    intervals : dict of str to (float, float)
+        A 95% Student interval for each mean that has a standard error.
+    constraints : dict of str to str
+        How each constraint stands. It `"holds"` if the whole interval meets it, and is `"violated"` if none of it does.
+        Otherwise it is `"likely"` if the mean meets it, and `"doubtful"` if not.
+    source : {"confirmation", "postreplicate", "search"}
+        Where `y` comes from: fresh runs made after this point was chosen among several searches; fresh runs made when
+        its search ended; or the search's own estimate, which tends to flatter. A fresh run has a seed that no search
+        used.
+    replicates : int
+        The number of fresh runs behind `y`.
+    macroreplicate : int
+        The search that found the point, counted from 0.
+    verdict : str or None
+        The result of the optimality test, if `kkt` asked for one: `"consistent"`, `"not_optimal"`, `"infeasible"`,
+        `"lack_of_fit"` or `"inconclusive"`.
+    kkt : dict or None
+        That test's reason, multipliers and p-values.
+
+    Examples
+    --------
+    The method `"none"` makes no search, so this evaluates the start.
+
+    >>> from grsm_dist import minimize
+    >>> from grsm_dist.problems import angun
+    >>> inputs = {"d1": {"start": 2.5}, "d2": {"start": -1}}
+    >>> best = minimize(
+    ...     angun, inputs, objective="f0", constraints=["f1 <= 4"], method="none", budget=1, inline=True, progress=False
+    ... ).best
+    >>> best.x, best.source, best.replicates
+    ({'d1': 2.5, 'd2': -1.0}, 'postreplicate', 10)
+    >>> best.constraints
+    {'f1 <= 4': 'holds'}
+    """
 
     x: dict[str, float]
     y: dict[str, float]
-    """The mean of each output."""
     se: dict[str, float]
-    """The standard error of each mean. It needs two fresh runs."""
     intervals: dict[str, tuple[float, float]]
-    """A 95% confidence interval for each mean that has a standard error."""
     constraints: dict[str, Standing]
-    """`holds` and `violated` are true of the whole interval; `likely` and `doubtful` of the mean alone."""
     source: str
-    """Where `y` comes from: `confirmation` or `postreplicate` runs, or the `search`'s own estimate."""
     replicates: int
     macroreplicate: int
     verdict: str | None
-    """Of the optimality test, if there was one."""
     kkt: dict[str, Any] | None
-    """That test's reason, multipliers and p-values."""
 
 
 def answer_of(study: Snapshot) -> Answer | None:
