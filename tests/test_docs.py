@@ -21,7 +21,7 @@ from grsm_dist.store.rows import TABLES
 from tests.methods.stepping import plan_of, solve
 from tests.support.studies import ROOT, grsm_here, sets
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SMALL = sets(study__macroreplicates=2, study__postreplicates=2)
 
 
@@ -78,6 +78,13 @@ def test_every_link_between_pages_leads_somewhere():
     assert broken == []
 
 
+def test_every_file_that_a_page_names_exists():
+    text = "".join(path.read_text() for path in PAGES)
+    named = set(re.findall(r"`(?:pytest )?(\w+/[\w/]+\.py)`", text))
+    assert named
+    assert [name for name in named if not any((top / name).exists() for top in (ROOT, ROOT / "grsm_dist"))] == []
+
+
 @pytest.fixture(scope="module")
 def checkout(tmp_path_factory):
     """A folder like a fresh clone after `make demo`, with a smaller study."""
@@ -117,7 +124,7 @@ def test_the_blocks_of_a_page_run_in_order(path, checkout, tmp_path, monkeypatch
 
 
 def test_the_method_on_the_architecture_page_works(monkeypatch):
-    ((_, source),) = blocks(page("architecture.md"))
+    (source,) = [text for language, text in blocks(page("architecture.md")) if language == "python"]
     module = types.ModuleType("scatter")
     monkeypatch.setitem(sys.modules, "scatter", module)
     monkeypatch.setitem(METHODS, "scatter", "scatter:Scatter")
