@@ -9,12 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from grsm_dist.methods.auto import settings
 from grsm_dist.methods.base import Problem
 from grsm_dist.stats.arrays import Array
-
-_ROOM = 10.0
-"""The least ratio of an input's step to its lower bound, for a logarithm to be worth while."""
-_LOG_STEP, _WIDEST_LOG = 1.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -29,13 +26,16 @@ class Axes:
     def at(cls, problem: Problem, centre: Array) -> "Axes":
         has_room = (
             (problem.space.low > 0)
-            & (problem.space.low < problem.space.step / _ROOM)
+            & (problem.space.low < problem.space.step / settings.LOG_ROOM)
             & (centre / 2 > problem.space.low)
         )
         logged = has_room & (centre < np.minimum(problem.space.step, problem.space.start / 2))
         widest = np.minimum(problem.space.high / 2 - problem.space.low / 2, 1e12 * problem.space.step)
         return cls(
-            problem, logged, np.where(logged, _LOG_STEP, problem.space.step), np.where(logged, _WIDEST_LOG, widest)
+            problem,
+            logged,
+            np.where(logged, settings.LOG_STEP, problem.space.step),
+            np.where(logged, settings.WIDEST_LOG, widest),
         )
 
     def offsets(self, points: Array, centre: Array) -> Array:

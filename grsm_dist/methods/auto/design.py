@@ -8,16 +8,15 @@ predict for any design, so points are picked one by one to lower their total (L-
 import numpy as np
 from numpy.typing import NDArray
 
+from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.rows import Design
 from grsm_dist.methods.auto.surrogate import Model
 from grsm_dist.methods.base import Problem
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.designs import centre_inside, plackett_burman, plackett_burman_runs
 
-_MOST_OUTPUTS = 6
-"""Only the outputs with the highest prices have a say in the design."""
-_CHANCE = 0.15
-"""The share of points left to chance, since a design made for the model alone never shows where the model is wrong."""
+CENTRE, TWIN = 0, 1
+"""Places among the candidates."""
 
 
 def least_runs(inputs: int) -> int:
@@ -43,24 +42,34 @@ def first_design(problem: Problem, width: Array, runs: int, rng: np.random.Gener
 
 
 def next_design(
-    model: Model, prices: Array, stride: float, runs: int, twin: bool, rival: Array | None, rng: np.random.Generator
+    model: Model,
+    multipliers: Array,
+    stride: float,
+    runs: int,
+    twin: bool,
+    rival: Array | None,
+    rng: np.random.Generator,
 ) -> Design:
     """A design for `runs` runs that has the centre, perhaps its twin, and perhaps a `rival` on the centre's seed."""
     inputs = len(model.centre)
     repeats = -(-runs // _most_points(inputs))
     count = runs // repeats
-    outputs = [int(output) for output in np.argsort(-prices, kind="stable")[:_MOST_OUTPUTS] if prices[output] > 0]
-    directions, contrasts = _slope_contrasts(model, prices, stride)
+    outputs = [
+        int(output)
+        for output in np.argsort(-multipliers, kind="stable")[: settings.MOST_OUTPUTS]
+        if multipliers[output] > 0
+    ]
+    directions, contrasts = _slope_contrasts(model, multipliers, stride)
     targets, slope_loss, level_loss = [], 0.0, 0.0
     for output in outputs:
         covariance, level = model.covariances[output], np.zeros(contrasts.shape[1])
-        slope_loss += prices[output] ** 2 * ((contrasts @ covariance) * contrasts).sum()
+        slope_loss += multipliers[output] ** 2 * ((contrasts @ covariance) * contrasts).sum()
         if output:
-            # The margin costs about 2 price error, which falls by price / error for each unit of variance.
+            # The margin costs about 2 multiplier error, which falls by multiplier / error for each unit of variance.
             error = np.sqrt(covariance[0, 0]) + 1e-150
-            level[0] = np.sqrt(prices[output] / error)
-            level_loss += prices[output] * error
-        targets.append(np.vstack([prices[output] * contrasts, level]))
+            level[0] = np.sqrt(multipliers[output] / error)
+            level_loss += multipliers[output] * error
+        targets.append(np.vstack([multipliers[output] * contrasts, level]))
 
     # A shared seed sharpens the slopes, but a level is only as good as the number of seeds behind it.
     block_size = max(inputs + 1, 3) if slope_loss > level_loss else 1
@@ -71,7 +80,7 @@ def next_design(
     candidates = draw_candidates(model, directions, count, rng)
     fixed = [TWIN, CENTRE] if twin else [CENTRE]
     # A level that rests on runs at the centre needs no model, and so no check of one.
-    chance = _CHANCE * slope_loss / (slope_loss + level_loss + 1e-300)
+    chance = settings.RANDOM_SHARE * slope_loss / (slope_loss + level_loss + 1e-300)
     picks = _pick(model, outputs, np.array(targets), candidates, blocks, fixed, repeats, chance, rng)
     points = model.natural(candidates[picks])
     points[int(twin)] = model.centre
@@ -83,25 +92,28 @@ def next_design(
 
 def _most_points(inputs: int) -> int:
     """A larger batch repeats its points."""
-    return max(24, 4 * (inputs + 1))
+    return max(settings.MOST_POINTS, settings.MOST_POINTS_PER_SLOPE * (inputs + 1))
 
 
-def _slope_contrasts(model: Model, prices: Array, stride: float) -> tuple[Array, Array]:
+def _slope_contrasts(model: Model, multipliers: Array, stride: float) -> tuple[Array, Array]:
     """The Lagrangian's canonical axes, both ways, and contrasts of terms between the centre and where on each the
     optimum might yet be. A contrast is scaled so that its variance is a loss: slope^2 / (2 curvature)."""
     linear = slice(1, len(model.centre) + 1)
-    lagrangian = np.concatenate([prices[:1], -prices[1:]]) @ model.coefficients
-    covariance = np.einsum("o,oij->ij", prices**2, model.covariances[:, linear, linear])
+    lagrangian = np.concatenate([multipliers[:1], -multipliers[1:]]) @ model.coefficients
+    covariance = np.einsum("o,oij->ij", multipliers**2, model.covariances[:, linear, linear])
     # A direction across a binding constraint or bound is stiff: an error of slope there moves the optimum little.
-    normals = model.slopes[1:] * prices[1:, None]
-    pressed = np.where(model.box[0] > -0.02, 1, np.where(model.box[1] < 0.02, -1, 0)) * lagrangian[linear]
+    normals = model.slopes[1:] * multipliers[1:, None]
+    pressed = (
+        np.where(model.box[0] > -settings.PRESSED, 1, np.where(model.box[1] < settings.PRESSED, -1, 0))
+        * lagrangian[linear]
+    )
     stiffness = normals.T @ (normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-150))
     stiffness += np.diag(np.maximum(pressed, 0))
-    curvatures, axes = np.linalg.eigh(model.terms.hessian(lagrangian) + 40 * stiffness)
+    curvatures, axes = np.linalg.eigh(model.terms.hessian(lagrangian) + settings.STIFFNESS * stiffness)
     doubts = np.sqrt(np.abs(((covariance @ axes) * axes).sum(axis=0))) + 1e-150
     pulls = np.abs(lagrangian[linear] @ axes) + doubts
     curvatures = np.maximum(np.abs(curvatures), pulls)
-    lengths = np.tile(np.maximum(pulls / curvatures, min(max(stride, 0.05), 1.0)), 2)
+    lengths = np.tile(np.maximum(pulls / curvatures, min(max(stride, settings.LEAST_STRIDE), 1.0)), 2)
     both_ways = np.vstack([axes.T, -axes.T])
     contrasts = model.terms.values(both_ways * lengths[:, None])
     contrasts[:, 0] = 0
@@ -131,7 +143,7 @@ def _pick(
     seeds = np.array([surface.seed for surface in surfaces]) / repeats
     # The updates below lose digits, and must not leave a variance that is all rounding error.
     errors += 1e-9 * (np.abs(own).max(axis=1) + seeds)[:, None]
-    near = distances[0] <= np.quantile(distances[0], 0.15)
+    near = distances[0] <= np.quantile(distances[0], settings.NEAR_QUANTILE)
     picks: list[int] = []
     for place, block in enumerate(blocks):
         if place == 0 or block != blocks[place - 1]:
@@ -150,28 +162,24 @@ def _pick(
     return picks
 
 
-CENTRE, TWIN = 0, 1
-"""Places among the candidates."""
-_TWIN_RADIUS = 0.003
-"""Not zero, so that a twin also shows the roughness of a simulator that ignores its seed."""
-
-
 def draw_candidates(model: Model, axes: Array, count: int, rng: np.random.Generator) -> Array:
     """The centre, its twin, and distinct coded points at many distances that are not likely to fail or stray."""
     inputs = len(model.centre)
-    directions = rng.standard_normal((max(30 + 6 * inputs, 2 * count), inputs))
-    directions[::2] = np.sign(directions[::2]) + 0.1 * directions[::2]
+    directions = rng.standard_normal(
+        (max(settings.CANDIDATES + settings.CANDIDATES_PER_INPUT * inputs, 2 * count), inputs)
+    )
+    directions[::2] = np.sign(directions[::2]) + settings.CORNER_BLUR * directions[::2]
     directions *= np.sqrt(inputs) / np.linalg.norm(directions, axis=1, keepdims=True)
-    directions = np.vstack([directions, axes * min(np.sqrt(inputs), 2.0)])
-    radii = np.minimum(1.0, rng.uniform(0.25, 1.15, len(directions)) ** 2)
-    radii[0] = _TWIN_RADIUS
+    directions = np.vstack([directions, axes * min(np.sqrt(inputs), settings.AXIS_RADIUS)])
+    radii = np.minimum(1.0, rng.uniform(*settings.ROOT_RADII, len(directions)) ** 2)
+    radii[0] = settings.TWIN_RADIUS
     points = directions * radii[:, None]
     # A side that a bound cuts short is squeezed, and some of its points go to the open side.
     low, high = model.room
-    cramped = np.where(points < 0, low > -0.2, high < 0.2)
-    points = np.where(cramped & (rng.random(points.shape) < 0.3), -points, points)
+    cramped = np.where(points < 0, low > -settings.CRAMPED, high < settings.CRAMPED)
+    points = np.where(cramped & (rng.random(points.shape) < settings.MIRRORED_SHARE), -points, points)
     points = np.clip(points * np.minimum(1, np.where(points < 0, -low, high)), low, high)
-    for _ in range(4):
+    for _ in range(settings.HALVINGS):
         unsafe = _unsafe(model, points)
         if not unsafe.any():
             break
@@ -181,18 +189,25 @@ def draw_candidates(model: Model, axes: Array, count: int, rng: np.random.Genera
     _, firsts, labels = np.unique(points @ rng.random(inputs), return_index=True, return_inverse=True)
     equal = firsts[labels] != np.arange(len(points))
     equal[TWIN] = False
-    points[equal] = rng.uniform(np.maximum(low, -0.3), np.minimum(high, 0.3), (equal.sum(), inputs))
+    points[equal] = rng.uniform(
+        np.maximum(low, -settings.REDRAW_RADIUS), np.minimum(high, settings.REDRAW_RADIUS), (equal.sum(), inputs)
+    )
     return points
 
 
 def _unsafe(model: Model, points: Array) -> NDArray[np.bool_]:
-    """Beyond the failure_model, or further outside a constraint than its noise, or half a first step, makes worth while."""
+    """Where runs fail, or further outside a constraint than its noise or half a first step makes worth while."""
     unsafe = np.zeros(len(points), bool)
     if model.failure_model:
-        unsafe |= model.failure_model.room(points) < min(0.0, float(model.failure_model.room(0 * points[0]))) - 0.3
+        unsafe |= (
+            model.failure_model.room(points)
+            < min(0.0, float(model.failure_model.room(0 * points[0]))) - settings.FAILURE_TRESPASS
+        )
     if len(model.surfaces) > 1:
         slacks = model.terms.values(points) @ model.coefficients[1:].T
         deviations = np.sqrt([surface.noise + surface.seed for surface in model.surfaces[1:]])
         first_step = np.linalg.norm(model.slopes[1:] * np.minimum(model.axes.step / model.width, 1), axis=1)
-        unsafe |= (slacks < np.minimum(model.coefficients[1:, 0], 0) - 4 * deviations - first_step / 2).any(axis=1)
+        unsafe |= (
+            slacks < np.minimum(model.coefficients[1:, 0], 0) - settings.SLACK_TRESPASS * deviations - first_step / 2
+        ).any(axis=1)
     return unsafe

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from grsm_dist.errors import InputError
+from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.axes import Axes
 from grsm_dist.methods.auto.design import first_design, least_runs, next_design
 from grsm_dist.methods.auto.region import next_width, widened
@@ -19,19 +20,12 @@ from grsm_dist.methods.version import MethodVersion
 from grsm_dist.spec.values import Real, Table, Whole
 from grsm_dist.stats.arrays import Array
 
-_GROWTH = 0.1
-"""An iteration adds this share to the runs, so that all fits together cost a fixed multiple of the last."""
-_REACH = 3.0
-"""The longest move, in half-widths of the region."""
-_PATIENCE = 4
-"""Iterations in a row that can lead nowhere, after which the search stops."""
-
 
 class AutoState(State):
     centre: tuple[float, ...]
     width: tuple[float, ...]
     """Half-widths of the region around the centre."""
-    reach: float = _REACH
+    reach: float = settings.REACH
     stride: float = 1.0
     """The length of the last move, in half-widths."""
     variances: tuple[tuple[float, ...], ...] = ()
@@ -39,7 +33,7 @@ class AutoState(State):
     logged: bool = False
     """Whether the objective's last surface was of its logarithm."""
     prices: tuple[float, ...] = ()
-    """1, then the Lagrange multipliers."""
+    """1, then the Lagrange multipliers. The name is part of the stored state."""
     start_contends: bool = True
     """Whether the start can be run, and might be the best point."""
     previous: Estimate | None = None
@@ -73,24 +67,26 @@ class Auto(Table):
         if not rows.counts.any():
             return _nothing_ran(state, axes, search)
         model, here, back = _fit_or_go_back(state, axes, rows)
-        reach = min(_REACH, 2 * state.reach)
+        reach = min(settings.REACH, 2 * state.reach)
         if back:
-            reach = min(max(float(np.abs(model.coded(np.array(state.centre))).max()) / 2, 0.05), _REACH)
+            reach = min(
+                max(float(np.abs(model.coded(np.array(state.centre))).max()) / 2, settings.LEAST_REACH), settings.REACH
+            )
 
         # Runs go where the answer will be once the whole budget has narrowed the margins.
         aim = best_point(model, reach, 1 - self.confidence, np.sqrt(search.spent / search.budget))
         blind = bool(rows.constant.all() or (rows.constant[1:] & (np.array(here.means[1:]) < 0)).any())
         if blind:
-            aim, width = Optimum(0 * aim.coded, aim.prices), widened(axes, model.width)
+            aim, width = Optimum(0 * aim.coded, aim.multipliers), widened(axes, model.width)
         else:
-            width = next_width(model, aim.prices, aim.coded, back)
+            width = next_width(model, aim.multipliers, aim.coded, back)
         best = self._answer(model, rows, here, aim, reach, search)
         contends = state.start_contends and bool(len(rows.at(search.problem.space.start)))
         if contends:
             best, contends = or_start(model, rows, here, best, self.confidence)
 
         growth, centre = width / model.width, model.natural(aim.coded)
-        idle = search.spent >= search.budget / 4 if blind else _has_converged(model, aim)
+        idle = search.spent >= search.budget * settings.BLIND_SHARE if blind else _has_converged(model, aim)
         state = AutoState(
             centre=centre.tolist(),
             width=axes.moved(centre, width).tolist(),
@@ -98,7 +94,7 @@ class Auto(Table):
             stride=np.linalg.norm(aim.coded / growth),
             variances=[in_new_region(surface, growth).tolist() for surface in model.surfaces],
             logged=bool(model.log_sign),
-            prices=(aim.prices * model.units[0] / model.units).tolist(),
+            prices=(aim.multipliers * model.units[0] / model.units).tolist(),
             start_contends=contends,
             previous=here,
             idle=state.idle + 1 if idle else 0,
@@ -112,9 +108,9 @@ class Auto(Table):
         if state.variances:
             rows, centre = gather(search.history), np.array(state.centre)
             model = fit_model(axes, rows, centre, width, state.variances, state.logged, rounds=0)
-            prices = np.array(state.prices) * model.units / model.units[0]
+            multipliers = np.array(state.prices) * model.units / model.units[0]
             twin = search.iteration % 2 == 0 or runs > len(width) + 3
-            design = next_design(model, prices, state.stride, runs, twin, _rival(state, model), search.rng)
+            design = next_design(model, multipliers, state.stride, runs, twin, _rival(state, model), search.rng)
         else:
             design = first_design(search.problem, width, runs, search.rng)
         points, streams = lay_out(design, runs, search.spent)
@@ -125,13 +121,19 @@ class Auto(Table):
     def _runs(self, state: AutoState, search: Search) -> int:
         inputs = len(state.centre)
         # Enough for every slope, unless the budget is too small for many such steps; and every other time, a twin.
-        fewest = max(3, min(inputs + 1, search.budget // 10)) + (search.iteration % 2 == 0)
+        fewest = max(settings.FEWEST_RUNS, min(inputs + 1, search.budget // settings.FEWEST_STEPS)) + (
+            search.iteration % 2 == 0
+        )
         # While the moves are long, it is steps that the search lacks, not precision.
-        growth = _GROWTH / 3 if state.stride > 0.7 * np.sqrt(inputs) else _GROWTH
+        growth = (
+            settings.GROWTH / settings.HASTE
+            if state.stride > settings.LONG_STRIDE * np.sqrt(inputs)
+            else settings.GROWTH
+        )
         runs = max(fewest, int(growth * search.spent)) if state.variances else least_runs(inputs)
         if self.batch:
             runs = self.batch * (max(1, runs // self.batch) if state.variances else -(-runs // self.batch))
-        elif search.remaining < 1.5 * runs and state.variances:
+        elif search.remaining < settings.LAST_ITERATION * runs and state.variances:
             return search.remaining
         return min(runs, search.remaining)
 
@@ -141,14 +143,14 @@ class Auto(Table):
             aim = best_point(model, reach, 1 - self.confidence, 1.0, aim.coded)
         best = estimate(model, model.natural(aim.coded))
         unseen = rows.constant[1:].any() or (
-            model.failure_model is not None and model.failure_model.room(aim.coded) < 3
+            model.failure_model is not None and model.failure_model.room(aim.coded) < settings.FAILURE_CLEARANCE
         )
         return here if unseen and here.chance >= min(self.confidence, best.chance) - 1e-6 else best
 
     def _report(self, state: AutoState, search: Search, model: Model, best: Estimate, decision: str) -> Step[AutoState]:
         reason = _REASONS[decision]
         stop = None if search.remaining else BUDGET
-        if state.idle >= _PATIENCE and search.remaining:
+        if state.idle >= settings.PATIENCE and search.remaining:
             stop = "flat" if decision == "widen" else "converged"
             reason = reason if decision == "widen" else "The optimum no longer moves, and no noise hides a better one."
         if stop and (missed := _missed(model, best)):
@@ -204,7 +206,7 @@ def _rival(state: AutoState, model: Model) -> Array | None:
     if (
         state.previous
         and state.stride > 1
-        and surface.seed > 4 * surface.noise
+        and surface.seed > settings.RIVAL_SEED_RATIO * surface.noise
         and state.previous.point != state.centre
     ):
         return np.array(state.previous.point)
@@ -215,8 +217,11 @@ def _has_converged(model: Model, aim: Optimum) -> bool:
     """Whether the move is negligible, and not for want of runs."""
     step = model.axes.step
     deviations = np.sqrt([surface.noise + surface.seed + surface.drift for surface in model.surfaces])
-    exact = aim.prices @ deviations < 1e-5 or (model.width < 1e-6 * step).all()
-    return bool(exact and (np.abs(aim.coded) * model.width < 1e-6 * step).all())
+    exact = (
+        aim.multipliers @ deviations < settings.NEGLIGIBLE_NOISE
+        or (model.width < settings.NEGLIGIBLE_MOVE * step).all()
+    )
+    return bool(exact and (np.abs(aim.coded) * model.width < settings.NEGLIGIBLE_MOVE * step).all())
 
 
 def _missed(model: Model, best: Estimate) -> str:
@@ -231,7 +236,7 @@ def _missed(model: Model, best: Estimate) -> str:
 def _nothing_ran(state: AutoState, axes: Axes, search: Search) -> Step[AutoState]:
     """Tries a wider design, in case the start lies where the simulator fails."""
     problem = search.problem
-    if state.idle + 1 >= _PATIENCE or not search.remaining:
+    if state.idle + 1 >= settings.PATIENCE or not search.remaining:
         fresh = AutoState(centre=state.centre, width=axes.step.tolist())
         return Step(
             fresh, problem.space.start, None, "stay", "Every run failed, at the start and around it.", stop=FAILED

@@ -3,19 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from grsm_dist.methods.auto.failure_model import LEVEL, fit_failure_model
+from grsm_dist.methods.auto import settings
+from grsm_dist.methods.auto.failure_model import fit_failure_model
 from grsm_dist.methods.auto.surface import Surface, fit_surface
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.local_regression import Layout
-
-_OUTLIER = 10.0
-"""A stray's departure from its neighbours' median, over the upper quartile of theirs."""
-_MOST_OUTLIERS = 0.2
-_SUSPICION = 0.3
-_SPAN_TO_BEGIN, _SPAN_TO_GO_ON = 1000.0, 10.0
-"""The ratio of the largest value near the centre to the least, at which logarithms are tried."""
-_MOST_LOG_NOISE = 0.3
-"""The mean of a logarithm falls short by half its variance, which must not vary enough to move the optimum."""
 
 
 def fit_objective(
@@ -33,10 +25,12 @@ def fit_objective(
     if logged and not rounds and logs.any():
         return fit_surface(layout, sign * logs, parameters, 0), sign
     plain = fit_surface(layout, values, None if logged else parameters, rounds, least, most)
-    if not rounds or np.ptp(logs[layout.nearest]) < np.log(_SPAN_TO_GO_ON if logged else _SPAN_TO_BEGIN):
+    if not rounds or np.ptp(logs[layout.nearest]) < np.log(
+        settings.SPAN_TO_GO_ON if logged else settings.SPAN_TO_BEGIN
+    ):
         return plain, 0
     curved = fit_surface(layout, sign * logs, parameters if logged else None, rounds)
-    steady = np.sqrt(curved.noise + curved.seed) * curved.unit < _MOST_LOG_NOISE
+    steady = np.sqrt(curved.noise + curved.seed) * curved.unit < settings.MOST_LOG_NOISE
     return (curved, sign) if steady and curved.evidence - logs.sum() > plain.evidence else (plain, 0)
 
 
@@ -48,15 +42,17 @@ def _outliers(layout: Layout, values: Array) -> NDArray[np.bool_]:
     """
     from scipy.spatial import KDTree
 
-    none, count = np.zeros(len(values), bool), 2 * layout.points.shape[1] + 8
+    none, count = np.zeros(len(values), bool), 2 * layout.points.shape[1] + settings.NEIGHBOURS
     if len(values) <= count:
         return none
     around = values[KDTree(layout.points).query(layout.points, count)[1]] / 2
     medians = np.median(around, axis=1)
     departures, spreads = values / 2 - medians, np.quantile(np.abs(around - medians[:, None]), 0.75, axis=1)
-    outliers = np.asarray((spreads > 0) & (np.abs(departures) / _OUTLIER > spreads))
+    outliers = np.asarray((spreads > 0) & (np.abs(departures) / settings.OUTLIER > spreads))
     # To overlook a risk costs far more than to heed a false one, so costly outliers count on the least suspicion.
-    level = _SUSPICION if (departures[outliers] > 0).all() else LEVEL
-    if outliers.mean() > _MOST_OUTLIERS or fit_failure_model(layout.points, 1.0 * ~outliers, 1.0 * outliers, level):
+    level = settings.SUSPICION if (departures[outliers] > 0).all() else settings.FAILURE_LEVEL
+    if outliers.mean() > settings.MOST_OUTLIERS or fit_failure_model(
+        layout.points, 1.0 * ~outliers, 1.0 * outliers, level
+    ):
         return none
     return outliers

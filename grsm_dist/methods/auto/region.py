@@ -6,81 +6,80 @@ Outputs count as they do in the Lagrangian, so that a constraint that does not b
 import numpy as np
 from numpy.typing import NDArray
 
+from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.axes import Axes
 from grsm_dist.methods.auto.surrogate import Model
 from grsm_dist.stats.arrays import Array
 
-_GROWTHS = np.geomspace(0.3, 2.5, 24)
+_GROWTHS = np.geomspace(*settings.WIDTH_FACTORS, 24)
 """What one iteration may multiply a width by."""
-_MISFIT = 0.5
-"""The misfit's variance at the edge of the region, over the noise's."""
-_BEND = 20.0
-"""An input that bends the surface by this many deviations of the noise has shown all that is needed."""
-_STEADY = 2.0
-"""The most that noise widens the region in an input whose effect can already be seen."""
-_DROWNED = 0.1
-"""The least effect of an input across the region, over the largest."""
-_PACE = 0.6
-"""The least half-width, in lengths of the last move."""
-_RETREAT = 0.6
-"""The most that is kept of the width after a move that went wrong."""
 
 
-def next_width(model: Model, prices: Array, move: Array, went_back: bool) -> Array:
+def next_width(model: Model, multipliers: Array, move: Array, went_back: bool) -> Array:
     """As wide as the noise calls for, or as keeps pace with the coded `move` if that is wider."""
-    prices = prices / prices.max()
-    ceiling = _two_valued_ceiling(model, prices)
-    growth = np.maximum(np.minimum(_for_noise(model, prices), ceiling), _for_pace(model, prices, move))
+    multipliers = multipliers / multipliers.max()
+    ceiling = _two_valued_ceiling(model, multipliers)
+    growth = np.maximum(np.minimum(_for_noise(model, multipliers), ceiling), _for_pace(model, multipliers, move))
     # An input that is drowned by the others would never be moved, and so never be widened by a move.
-    effects = np.sqrt(prices**2 @ model.coefficients**2 @ (model.terms.powers > 0))
-    growth = np.where(effects < _DROWNED * effects.max(), np.maximum(growth, min(_STEADY, ceiling)), growth)
+    effects = np.sqrt(multipliers**2 @ model.coefficients**2 @ (model.terms.powers > 0))
+    growth = np.where(
+        effects < settings.DROWNED * effects.max(), np.maximum(growth, min(settings.STEADY, ceiling)), growth
+    )
     # What happens near a bound often happens on the scale of the distance to it.
     to_bound = np.minimum(move - model.box[0], model.box[1] - move)
-    growth = np.minimum(growth, np.where(model.is_near(to_bound), model.axes.step / model.width, 0.75 * to_bound))
-    growth = np.where(_unseen(model, prices, effects), np.maximum(growth, ceiling), growth)
-    growth = np.clip(growth, _GROWTHS[0], _RETREAT if went_back else _GROWTHS[-1])
-    narrowest = np.maximum(1e-9 * model.axes.step, 1e-13 * np.abs(model.centre) / model.axes.stretch(model.centre))
-    return np.maximum(np.minimum(model.width * growth, model.axes.widest), narrowest)
+    growth = np.minimum(
+        growth, np.where(model.is_near(to_bound), model.axes.step / model.width, settings.APPROACH * to_bound)
+    )
+    growth = np.where(_unseen(model, multipliers, effects), np.maximum(growth, ceiling), growth)
+    growth = np.clip(growth, _GROWTHS[0], settings.RETREAT if went_back else _GROWTHS[-1])
+    narrowest = np.maximum(
+        settings.NARROWEST * model.axes.step, 1e-13 * np.abs(model.centre) / model.axes.stretch(model.centre)
+    )
+    return np.asarray(np.maximum(np.minimum(model.width * growth, model.axes.widest), narrowest))
 
 
 def widened(axes: Axes, width: Array) -> Array:
     return np.asarray(np.minimum(_GROWTHS[-1] * width, axes.widest))
 
 
-def _for_noise(model: Model, prices: Array) -> Array:
+def _for_noise(model: Model, multipliers: Array) -> Array:
     """The growth at which the misfit along each input nearly matches the noise."""
     inputs = len(model.centre)
     misfit, scatter = np.zeros((2, len(_GROWTHS), inputs))
-    for surface, price in zip(model.surfaces, prices, strict=True):
+    for surface, price in zip(model.surfaces, multipliers, strict=True):
         distance = _GROWTHS[:, None] ** 2 * surface.metric * inputs
         misfit += price**2 * surface.misfit(distance)
         scatter += price**2 * surface.scatter(distance)
-    bends = prices @ np.abs(model.coefficients[:, inputs + 1 : 2 * inputs + 1]) * _GROWTHS[:, None] ** 2
-    fits = (misfit <= _MISFIT * scatter) & (bends <= _BEND * np.sqrt(scatter))
+    bends = multipliers @ np.abs(model.coefficients[:, inputs + 1 : 2 * inputs + 1]) * _GROWTHS[:, None] ** 2
+    fits = (misfit <= settings.MISFIT * scatter) & (bends <= settings.BEND * np.sqrt(scatter))
     # Width does nothing against noise that grows with it.
-    noise, drift = prices**2 @ [(surface.noise, surface.drift) for surface in model.surfaces]
-    return np.asarray(np.minimum((fits * _GROWTHS[:, None]).max(axis=0), np.clip(np.sqrt(noise / drift), 1, _STEADY)))
+    noise, drift = multipliers**2 @ [(surface.noise, surface.drift) for surface in model.surfaces]
+    return np.asarray(
+        np.minimum((fits * _GROWTHS[:, None]).max(axis=0), np.clip(np.sqrt(noise / drift), 1, settings.STEADY))
+    )
 
 
-def _for_pace(model: Model, prices: Array, move: Array) -> Array:
+def _for_pace(model: Model, multipliers: Array, move: Array) -> Array:
     """The move's length in the surfaces' own metric, spread over the inputs by their lengths."""
-    metric = prices**2 @ [(each.roughness + each.remainder) * each.metric for each in model.surfaces]
-    return np.asarray(_PACE * np.maximum(np.sqrt(move**2 @ metric / len(move) / metric), np.abs(move)))
+    metric = multipliers**2 @ [(each.roughness + each.remainder) * each.metric for each in model.surfaces]
+    return np.asarray(settings.PACE * np.maximum(np.sqrt(move**2 @ metric / len(move) / metric), np.abs(move)))
 
 
-def _unseen(model: Model, prices: Array, effects: Array) -> NDArray[np.bool_]:
+def _unseen(model: Model, multipliers: Array, effects: Array) -> NDArray[np.bool_]:
     """The inputs whose whole effect is lost in noise that a shared seed does not cancel."""
-    ratios = (prices**2 @ model.coefficients**2) / (prices**2 @ np.einsum("oii->oi", model.covariances) + 1e-300)
-    clear = (ratios > 12) @ (model.terms.powers > 0)
-    noise, seed = prices**2 @ [(surface.noise, surface.seed) for surface in model.surfaces]
+    ratios = (multipliers**2 @ model.coefficients**2) / (
+        multipliers**2 @ np.einsum("oii->oi", model.covariances) + 1e-300
+    )
+    clear = (ratios > settings.CLEAR) @ (model.terms.powers > 0)
+    noise, seed = multipliers**2 @ [(surface.noise, surface.seed) for surface in model.surfaces]
     return np.asarray((effects**2 < noise) & ~clear & (seed < noise))
 
 
-def _two_valued_ceiling(model: Model, prices: Array) -> float:
+def _two_valued_ceiling(model: Model, multipliers: Array) -> float:
     """The mean of a slack with two values levels off as it nears either, and noise would hide that misfit."""
     growths = [
         2 * headroom / (float(np.linalg.norm(slopes)) + 1e-300)
-        for headroom, slopes, price in zip(model.headroom, model.slopes, prices, strict=True)
+        for headroom, slopes, price in zip(model.headroom, model.slopes, multipliers, strict=True)
         if headroom > 0 and price > 0
     ]
     return min([float(_GROWTHS[-1]), *growths])

@@ -10,11 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from grsm_dist.methods.auto import settings
 from grsm_dist.methods.base import History
 from grsm_dist.stats.arrays import Array
-
-_TWINS = 10
-"""The latest twins, which are the nearest, give the pure error."""
 
 
 @dataclass(frozen=True)
@@ -87,8 +85,10 @@ def _most_noise(means: Array, counts: Array, blocks: NDArray[np.int64]) -> Array
     and noise makes it wider still."""
     from scipy.special import chdtri
 
-    twins = np.flatnonzero((np.diff(blocks) < 0) & (counts[1:] * counts[:-1] > 0))[-_TWINS:]
+    twins = np.flatnonzero((np.diff(blocks) < 0) & (counts[1:] * counts[:-1] > 0))[-settings.TWINS :]
     if not len(twins):
         return np.full(means.shape[1], np.inf)
     gaps = np.abs(means[twins] - means[twins + 1]) / np.sqrt(1 / counts[twins] + 1 / counts[twins + 1])[:, None]
-    return np.asarray(np.maximum(np.hypot.reduce(gaps) / np.sqrt(chdtri(len(gaps), 0.995)), gaps[-1]))
+    return np.asarray(
+        np.maximum(np.hypot.reduce(gaps) / np.sqrt(chdtri(len(gaps), settings.NOISE_LIMIT_LEVEL)), gaps[-1])
+    )

@@ -2,15 +2,11 @@
 
 import numpy as np
 
+from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.rows import Rows
 from grsm_dist.methods.auto.surrogate import Model, refitted
 from grsm_dist.methods.base import State
 from grsm_dist.stats.arrays import Array
-
-_SURE = 3.0
-"""Standard errors that put a difference beyond doubt."""
-_LIKELY = 2.0
-"""Standard errors by which the answer must beat the start."""
 
 
 class Estimate(State):
@@ -33,14 +29,14 @@ def estimate(model: Model, point: Array) -> Estimate:
     return Estimate(point=point.tolist(), means=means.tolist(), errors=errors.tolist(), chance=chance)
 
 
-def is_worse(model: Model, rows: Rows, new: Estimate, old: Estimate, prices: Array) -> bool:
+def is_worse(model: Model, rows: Rows, new: Estimate, old: Estimate, multipliers: Array) -> bool:
     """Whether the objective, with a price on the constraints, has risen: beyond doubt by the two estimates, or by a
     standard error where both points were run on one seed."""
     if new.point == old.point:
         return False
     rises = 2 * (np.maximum(-np.array(new.means), 0) - np.maximum(-np.array(old.means), 0))
     rises[0] = new.means[0] - old.means[0]
-    if rises @ prices > _SURE * (np.hypot(new.errors, old.errors) @ prices):
+    if rises @ multipliers > settings.SURE * (np.hypot(new.errors, old.errors) @ multipliers):
         return True
     ours, theirs = rows.at(np.array(new.point)), rows.at(np.array(old.point))
     pairs = np.argwhere(rows.blocks[ours, None] == rows.blocks[theirs])
@@ -49,7 +45,7 @@ def is_worse(model: Model, rows: Rows, new: Estimate, old: Estimate, prices: Arr
     our, their = ours[pairs[-1, 0]], theirs[pairs[-1, 1]]
     changes, apart = rows.means[our] - rows.means[their], model.coded(np.array(old.point)) ** 2
     errors = np.sqrt([each.noise + each.scatter(apart @ each.metric) for each in model.surfaces] / rows.counts[our])
-    return bool(changes[0] - changes[1:] @ prices[1:] > errors * model.units @ prices)
+    return bool(changes[0] - changes[1:] @ multipliers[1:] > errors * model.units @ multipliers)
 
 
 def or_start(model: Model, rows: Rows, here: Estimate, best: Estimate, confidence: float) -> tuple[Estimate, bool]:
@@ -69,7 +65,7 @@ def or_start(model: Model, rows: Rows, here: Estimate, best: Estimate, confidenc
         as_normal = -float(ndtri(stdtr(own.surfaces[0].freedom, -apart)))
         return max(as_normal, model.gain(model.coded(point), model.coded(np.array(new.point))))
 
-    if gain(here) > _SURE + 1:
+    if gain(here) > settings.SURE + 1:
         return best, False
     safe = start.chance >= min(confidence, best.chance) and min(start.means[1:], default=0) >= 0
-    return start if safe and gain(best) < _LIKELY else best, True
+    return start if safe and gain(best) < settings.LIKELY else best, True

@@ -16,22 +16,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grsm_dist.methods.auto import settings
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.local_regression import Layout, check_at_centre, scoring_step, solve
 from grsm_dist.stats.polynomials import terms_for
 
 # Places among the parameters. All but the power are log variances. The other families' follow, then the log lengths.
 _SEED, _NOISE, _DRIFT, _REMAINDER, _POWER, _SLOPES, _FAMILIES = range(7)
-_SAY = 16.0
-"""The squared distance at which a row has half a say in the lengths."""
-_DWARFING = 100.0
-"""The departure, in the output's spread near the centre, at which a far row is doubted by one such spread."""
-_FRESH_ROUNDS = 32
-"""Scoring steps for a fit that has no parameters to start from."""
-_FLAT = 1e8
-"""The prior variance of the constant."""
-_LEAST_REMAINDER = 0.01
-"""Over the noise. Runs far outside the region are never trusted in full, however well they seem to fit."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +50,7 @@ class Surface:
     @property
     def roughness(self) -> float:
         """The part of the drift that is too large to come from a seed's effect changing with the point."""
-        return max(self.drift - 4 * self.seed, 0.0)
+        return max(self.drift - settings.SEED_DRIFT * self.seed, 0.0)
 
     def misfit(self, squared_distance: Array) -> Array:
         """The variance of what the polynomial misses."""
@@ -92,18 +83,18 @@ def fit_surface(
     shift[_POWER] = shift[-inputs:] = 0
     # Rounding error in the outputs is noise too.
     lowest, highest = _limits(inputs, max(least_noise, 1e-15 * abs(origin)) / unit, min(most_noise, 1e13 * unit) / unit)
-    rounds = _FRESH_ROUNDS if parameters is None else rounds
+    rounds = settings.FRESH_ROUNDS if parameters is None else rounds
     theta = np.clip(mean if parameters is None else parameters - shift, lowest, highest)
 
     # The derivatives, by each parameter, of the log variances of the rows, the blocks and the terms.
     slopes = np.vstack([np.zeros((rows, len(theta))), np.eye(len(theta))[[_SEED] * len(layout.starts)], to_terms])
     squares, counts = layout.points**2, layout.counts
     # Outside the region, a value that dwarfs those inside says nothing of them, and must not set the remainder.
-    remote = (squares.mean(axis=1) > 1) * (scaled / _DWARFING) ** 6
+    remote = (squares.mean(axis=1) > 1) * (scaled / settings.DWARFING) ** 6
     inflation, last, damping = np.ones(rows), np.zeros(len(theta)), 1.0
-    cutoff = np.inf if least_noise else 3 + np.sqrt(rows) / 8
+    cutoff = np.inf if least_noise else settings.HUBER + np.sqrt(rows) / settings.HUBER_GROWTH
     for left in range(max(rounds, 1), -1, -1):
-        lowest[_REMAINDER] = theta[_NOISE] + np.log(_LEAST_REMAINDER)
+        lowest[_REMAINDER] = theta[_NOISE] + np.log(settings.LEAST_REMAINDER)
         # Near an optimum the slopes are small, but a prior that said so would hold the centre where it is.
         lowest[_SLOPES] = max(theta[_FAMILIES], theta[_NOISE] - np.log(counts.sum()))
         theta = np.maximum(theta, lowest)
@@ -112,7 +103,7 @@ def fit_surface(
         distance = squares @ metric
         parts = np.array([noise / counts, drift * distance / counts, remainder * distance**power])
         variances = parts.sum(axis=0) + remote
-        shares, priors = parts / variances, np.append(_FLAT, np.exp(to_terms @ theta) / sizes)
+        shares, priors = parts / variances, np.append(settings.FLAT, np.exp(to_terms @ theta) / sizes)
         solution = solve(layout, scaled, variances * inflation, seed, priors)
         if not left:
             break
@@ -123,20 +114,26 @@ def fit_surface(
         slopes[:rows, _NOISE:_POWER] = shares.T
         slopes[:rows, _POWER] = shares[2] * np.log(distance + 1e-300)
         # Far rows have little say in the lengths, or an input would be made short just to discount the path behind.
-        pull = -2 * (shares[1] + power * shares[2]) / np.maximum(distance, 1e-300) / (1 + distance / _SAY)
+        pull = (
+            -2 * (shares[1] + power * shares[2]) / np.maximum(distance, 1e-300) / (1 + distance / settings.LENGTH_SAY)
+        )
         slopes[:rows, -inputs:] = squares * metric * pull[:, None]
         step, gain = scoring_step(solution, slopes, precision, theta - mean, theta <= lowest, theta >= highest)
-        if rounds and gain > 0.05:
+        if rounds and gain > settings.LEAST_GAIN:
             damping = damping / 2 if step @ last < -0.5 * (last @ last) else min(1.0, 1.5 * damping)
-            last = damping * step / max(1.0, np.abs(step[:-inputs]).max() / 6, np.abs(step[-inputs:]).max())
+            last = (
+                damping
+                * step
+                / max(1.0, np.abs(step[:-inputs]).max() / settings.LONGEST_STEP, np.abs(step[-inputs:]).max())
+            )
             theta = np.clip(theta + last, lowest, highest)
-        elif np.abs(np.log(inflation / before)).max() < 0.2:
+        elif np.abs(np.log(inflation / before)).max() < settings.SETTLED_WEIGHTS:
             break
 
     excess, skewness, freedom = check_at_centre(solution, shares[0] + shares[1])
     if slack:
         # A long lower tail makes a lower limit too high. This is the Cornish-Fisher term for a limit at 95%.
-        excess *= (1 + 0.65 * max(-skewness, 0.0)) ** 2
+        excess *= (1 + settings.SKEW_ALLOWANCE * max(-skewness, 0.0)) ** 2
     covariance = excess * solution.root.T @ solution.root
     evidence = solution.evidence - rows * np.log(unit) - (theta - mean) @ precision @ (theta - mean) / 2
     return Surface(
@@ -163,9 +160,9 @@ def _origin_and_unit(layout: Layout, values: Array, least: float) -> tuple[float
 
 def _limits(inputs: int, least_noise: float, most_noise: float) -> tuple[Array, Array]:
     count = _FAMILIES + len(terms_for(inputs).families) + inputs
-    lowest, highest = np.full(count, -32.0), np.full(count, 60.0)
-    lowest[-inputs:], highest[-inputs:] = -5.0, 5.0
-    lowest[_POWER], highest[_POWER] = 1.5, 5.0
+    lowest, highest = (np.full(count, end) for end in settings.LOG_VARIANCES)
+    lowest[-inputs:], highest[-inputs:] = settings.LOG_LENGTHS
+    lowest[_POWER], highest[_POWER] = settings.POWERS
     lowest[_NOISE] = 2 * np.log(max(least_noise, 1e-7))
     highest[[_SEED, _NOISE]] = 2 * np.log(max(least_noise, most_noise, 1e-5))
     return lowest, highest
@@ -181,19 +178,21 @@ def _prior(inputs: int) -> tuple[Array, Array, Array, Array]:
     count = _FAMILIES + len(terms.families) + inputs
     # Each link says that a parameter is about another one plus an offset, with some deviation.
     links: list[tuple[int, int | None, float, float]] = [
-        (_NOISE, None, -2.0, 6.0),
-        (_SEED, _NOISE, -1.0, 5.0),
-        (_DRIFT, _SEED, -3.0, 3.0),
-        (_POWER, None, 3.0, 0.7),
-        (_SLOPES, None, 0.0, 3.0),
+        (_NOISE, None, *settings.NOISE_PRIOR),
+        (_SEED, _NOISE, *settings.SEED_PRIOR),
+        (_DRIFT, _SEED, *settings.DRIFT_PRIOR),
+        (_POWER, None, *settings.POWER_PRIOR),
+        (_SLOPES, None, *settings.SLOPES_PRIOR),
     ]
     below = None
     for place, (degree, pure) in enumerate(terms.families, _FAMILIES):
-        links.append((place, below, -2.5 if below else -2.0, 3.0) if pure else (place, below, -0.5, 2.5))
+        of_powers = settings.HIGHER_PRIOR if below else settings.SQUARES_PRIOR
+        links.append((place, below, *(of_powers if pure else settings.INTERACTIONS_PRIOR)))
         below = place if pure else below
         if pure and degree == min(terms.complete + 1, 4):
-            links.append((_REMAINDER, place, -2.5 if degree == terms.complete else -1.0, 3.0))
-    links += [(place, None, 0.0, 0.4) for place in range(count - inputs, count)]
+            of_rest = settings.HIGHER_PRIOR if degree == terms.complete else settings.LEFT_OUT_PRIOR
+            links.append((_REMAINDER, place, *of_rest))
+    links += [(place, None, *settings.LENGTH_PRIOR) for place in range(count - inputs, count)]
     contrasts, offsets = np.zeros((count, count)), np.zeros(count)
     for place, other, offset, deviation in links:
         contrasts[place, place], offsets[place] = 1 / deviation, offset / deviation

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.axes import Axes
 from grsm_dist.methods.auto.failure_model import FailureModel, fit_failure_model
 from grsm_dist.methods.auto.objective import fit_objective
@@ -17,12 +18,6 @@ from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.local_regression import Layout
 from grsm_dist.stats.polynomials import Terms, terms_for
 
-_APPROACH = 0.75
-"""The share of the way to a bound that one move or run may go."""
-_NEAR = 0.002
-"""First steps from a bound within which it may go all the way."""
-_ROUNDS = 8
-"""Scoring steps for a fit that starts from the last one's variances."""
 _LARGEST_LOG = 690.0
 _FARTHEST = 1e9
 """Coded coordinates are cut off here, where a run has long since lost all weight, so that no power overflows."""
@@ -77,12 +72,12 @@ class Model:
     def room(self) -> tuple[Array, Array]:
         """The part of the box that runs and moves may use. Simulators often blow up at a bound (a rate or a capacity
         of zero), so one is approached in stages, as in an interior-point method, until it is very near."""
-        low, high = (np.where(self.is_near(np.abs(end)), end, _APPROACH * end) for end in self.box)
+        low, high = (np.where(self.is_near(np.abs(end)), end, settings.APPROACH * end) for end in self.box)
         return low, high
 
     def is_near(self, to_bound: Array) -> NDArray[np.bool_]:
         """Whether each of these coded distances is as good as none."""
-        return to_bound * self.width < _NEAR * self.axes.step
+        return to_bound * self.width < settings.NEAR_BOUND * self.axes.step
 
     def coded(self, points: Array) -> Array:
         return _coded(points, self.axes, self.centre, self.width)
@@ -128,12 +123,15 @@ def fit_model(
     width: Array,
     parameters: Sequence[Sequence[float]],
     logged: bool,
-    rounds: int = _ROUNDS,
+    rounds: int = settings.ROUNDS,
 ) -> Model:
     """Fits every output to the rows that say most about the centre. At least one row must have an output."""
     coded = _coded(rows.points, axes, centre, width)
     worth = rows.counts / (1 + (coded**2).mean(axis=1) ** 3)
-    most = min(max(600, 5 * len(terms_for(len(centre)).factors)), np.count_nonzero(rows.counts))
+    most = min(
+        max(settings.MOST_ROWS, settings.MOST_ROWS_PER_TERM * len(terms_for(len(centre)).factors)),
+        np.count_nonzero(rows.counts),
+    )
     kept = np.sort(np.argsort(-worth, kind="stable")[:most])
     layout, means = Layout.of(coded[kept], rows.counts[kept], rows.blocks[kept]), rows.means[kept].T
     starts: list[Array | None] = [np.array(each) for each in parameters] or [None] * len(rows.constant)

@@ -1,0 +1,125 @@
+"""Every constant that shapes what `auto` does. A change to one makes a new version of the method.
+
+A *half-width* is that of the region around the centre, and a *first step* is an input's `step`. Numbers that only keep
+the arithmetic from overflow and rounding stand where they are used.
+"""
+
+# Runs in each iteration, and the move
+GROWTH = 0.1  # an iteration adds this share to the runs, so that all fits cost a fixed multiple of the last
+LONG_STRIDE = 0.7  # a move is long beyond this many half-widths times the root of the inputs
+HASTE = 3  # after a long move an iteration adds this many times fewer runs
+FEWEST_RUNS = 3  # in an iteration
+FEWEST_STEPS = 10  # iterations are kept small enough for the budget to allow this many
+LAST_ITERATION = 1.5  # fewer runs than this many iterations' worth are all spent at once
+REACH = 3.0  # the longest move, in half-widths of the region
+LEAST_REACH = 0.05  # the same after a move that went wrong, at the least
+PATIENCE = 4  # iterations in a row that can lead nowhere, after which the search stops
+BLIND_SHARE = 0.25  # of the budget, spent on looking for any change in outputs that seem constant
+RIVAL_SEED_RATIO = 4  # a seed's variance over the noise's, above which the last centre is run again
+NEGLIGIBLE_NOISE = 1e-5  # coded noise below which a search can converge
+NEGLIGIBLE_MOVE = 1e-6  # in first steps
+FAILURE_CLEARANCE = 3  # log odds from the failing region within which only a point that was run is the answer
+
+# The design
+MOST_OUTPUTS = 6  # only the outputs with the highest multipliers have a say in the design
+RANDOM_SHARE = 0.15  # of points left to chance: a design made for the model never shows where the model is wrong
+NEAR_QUANTILE = 0.15  # half of those points come from this nearest share of the candidates
+MOST_POINTS, MOST_POINTS_PER_SLOPE = 24, 4  # a batch larger than both repeats its points
+PRESSED = 0.02  # half-widths within which a bound counts as binding
+STIFFNESS = 40  # the curvature that a binding constraint stands for
+LEAST_STRIDE = 0.05  # half-widths from the centre that the optimum is always thought to be
+TWIN_RADIUS = 0.003  # not zero, so that a twin also shows the roughness of a simulator that ignores its seed
+CANDIDATES, CANDIDATES_PER_INPUT = 30, 6  # random directions to pick from
+CORNER_BLUR = 0.1  # half of the directions point to corners, give or take this much
+AXIS_RADIUS = 2.0  # the farthest candidate on a canonical axis, in half-widths
+ROOT_RADII = 0.25, 1.15  # a radius is the square of a draw from this range, and at most 1
+CRAMPED = 0.2  # half-widths of room under which a side is cramped
+MIRRORED_SHARE = 0.3  # of a cramped side's candidates, sent to the open side
+HALVINGS = 4  # of the distance of a candidate that may fail or lie far outside a constraint
+REDRAW_RADIUS = 0.3  # half-widths within which a repeated candidate is drawn again
+FAILURE_TRESPASS = 0.3  # log odds by which a run may go into the failing region
+SLACK_TRESPASS = 4  # deviations of the noise by which a run may go outside a constraint
+
+# Pure error
+TWINS = 10  # the latest twins, which are the nearest, give the pure error
+NOISE_LIMIT_LEVEL = 0.995  # of the upper confidence limit that they set on the noise
+
+# A surface
+LENGTH_SAY = 16.0  # the squared distance at which a row has half a say in the inputs' lengths
+DWARFING = 100.0  # the departure, in spreads near the centre, at which a far row is doubted by one spread
+FRESH_ROUNDS = 32  # scoring steps for a fit that has no parameters to start from
+LEAST_GAIN = 0.05  # in log posterior, for which another scoring step is taken
+LONGEST_STEP = 6  # of scoring, in a log variance
+FLAT = 1e8  # the prior variance of the constant
+LEAST_REMAINDER = 0.01  # over the noise, so that far runs are never trusted in full
+SEED_DRIFT = 4  # drift up to this many times a seed's variance is put down to the seed
+HUBER, HUBER_GROWTH = 3, 8  # Huber's cutoff is HUBER + sqrt(rows) / HUBER_GROWTH deviations
+SETTLED_WEIGHTS = 0.2  # the change in a log weight under which Huber's weights have settled
+SKEW_ALLOWANCE = 0.65  # the Cornish-Fisher term of a lower limit at 95%, for each unit of skewness
+LOG_VARIANCES = -32.0, 60.0  # the range of a log variance
+LOG_LENGTHS = -5.0, 5.0  # the range of an input's log length
+POWERS = 1.5, 5.0  # the range of the power of distance with which the remainder grows
+
+# Its priors: mean and deviation, in units of the region and of the output's spread there
+NOISE_PRIOR = -2.0, 6.0  # the log variance of the noise
+SEED_PRIOR = -1.0, 5.0  # that of a seed's effect, less the noise's
+DRIFT_PRIOR = -3.0, 3.0  # that of the drift, less the seed's
+POWER_PRIOR = 3.0, 0.7  # the remainder's power
+SLOPES_PRIOR = 0.0, 3.0  # the log variance of the slopes
+SQUARES_PRIOR = -2.0, 3.0  # that of the squares
+HIGHER_PRIOR = -2.5, 3.0  # that of a higher power, or of the remainder, less that of the power below
+INTERACTIONS_PRIOR = -0.5, 2.5  # that of interactions, less that of the powers of their degree
+LEFT_OUT_PRIOR = -1.0, 3.0  # the same for interactions that are left to the remainder
+LENGTH_PRIOR = 0.0, 0.4  # an input's log length
+
+# The surrogate
+ROUNDS = 8  # scoring steps for a fit that starts from the last one's variances
+MOST_ROWS, MOST_ROWS_PER_TERM = 600, 5  # a fit keeps the larger of these numbers of rows
+APPROACH = 0.75  # the share of the way to a bound that one move or run may go
+NEAR_BOUND = 0.002  # first steps from a bound within which it may go all the way
+
+# The objective's outliers and logarithm
+OUTLIER = 10.0  # an outlier's departure from its neighbours' median, over the upper quartile of theirs
+NEIGHBOURS = 8  # compared with a row, beside two for each input
+MOST_OUTLIERS = 0.2  # a larger share of the rows are no outliers
+SUSPICION = 0.3  # the level of the test that costly outliers depend on place
+SPAN_TO_BEGIN = 1000.0  # the largest value near the centre over the least, at which logarithms are tried
+SPAN_TO_GO_ON = 10.0  # the same once they are in use
+MOST_LOG_NOISE = 0.3  # a logarithm's mean falls short by half its variance, which must not move the optimum
+
+# The failure model
+FAILURE_LEVEL = 0.01  # of the test that failures depend on place
+SEPARATED = 0.35  # a fit that leaves under this share of the deviance counts without that test
+FAILURE_RADIUS = 6.0  # half-widths within which rows enter it
+FAILURE_RIDGE = 0.01  # the penalty on its coefficients
+FAILURE_BEND = 0.1  # scales its squares down, so that the penalty prefers a straight edge
+FAILURE_LOG_ODDS = -1.5  # the edge is where one run in five fails, unless more do everywhere
+
+# The subproblem
+CAUTION = 0.7  # standard errors added to the objective's change, which keep a move to where the model is known
+PENALTY = 100.0  # the cost of missing a constraint, with all outputs scaled to change by 1 across the region
+WIDEST_MARGIN = 40.0  # standard errors by which a slack's margin may exceed the least
+SOLVER_STEPS = 60  # of SLSQP
+SOLVER_TOLERANCE = 1e-8  # in the scaled objective. The point is then good to about its square root
+BINDING = 1e-3  # the scaled slack under which a constraint binds
+LEAST_MULTIPLIER = 0.01  # of a constraint that binds, scaled
+
+# Safeguards
+SURE = 3.0  # standard errors that put a difference beyond doubt
+LIKELY = 2.0  # standard errors by which the answer must beat the start
+
+# The region
+WIDTH_FACTORS = 0.3, 2.5  # the least and the most that one iteration multiplies a width by
+MISFIT = 0.5  # the misfit's variance at the edge of the region, over the noise's
+BEND = 20.0  # an input that bends the surface by this many deviations of the noise has shown enough
+STEADY = 2.0  # the most that noise widens the region in an input whose effect can be seen
+CLEAR = 12  # the squared t-ratio from which an effect can be seen
+DROWNED = 0.1  # the least effect of an input across the region, over the largest
+PACE = 0.6  # the least half-width, in lengths of the last move
+RETREAT = 0.6  # the most that is kept of the width after a move that went wrong
+NARROWEST = 1e-9  # half-width, in first steps
+
+# Inputs that are searched by their logarithm
+LOG_ROOM = 10.0  # the least ratio of an input's step to its lower bound, for a logarithm to be worth while
+LOG_STEP = 1.0  # its first step
+WIDEST_LOG = 2.0  # its largest half-width
