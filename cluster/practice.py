@@ -22,6 +22,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import psutil
+
 _START_SECONDS, _STOP_SECONDS = 300, 20
 _NODE_OPTIONS = ["--block", "--object-store-memory=1000000000", "--min-worker-port=0", "--max-worker-port=0"]
 # The variable that keeps Ray on loopback also makes `ray start --address` refuse, so that one check is lifted.
@@ -104,16 +106,10 @@ def _processes(folder: Path) -> list[int]:
     found = []
     for log in scratch.glob("node-*.log") if scratch else ():
         pid = log.stem.removeprefix("node-")
-        with contextlib.suppress(OSError):
-            if f"--temp-dir={scratch}" in _command_line(pid):
+        with contextlib.suppress(psutil.Error):
+            if any(word.startswith(f"--temp-dir={scratch}") for word in psutil.Process(int(pid)).cmdline()):
                 found.append(int(pid))
     return found
-
-
-def _command_line(pid: str) -> str:
-    if Path("/proc/self").exists():
-        return Path(f"/proc/{pid}/cmdline").read_text(errors="replace")
-    return subprocess.run(["ps", "-ww", "-o", "command=", "-p", pid], capture_output=True, text=True).stdout
 
 
 def _start_nodes(folder: Path, count: int, options: list[str], more_variables: dict[str, str]) -> None:

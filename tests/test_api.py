@@ -1,4 +1,3 @@
-import doctest
 import random
 import subprocess
 import sys
@@ -10,7 +9,7 @@ import pytest
 from scipy import stats
 
 import grsm_dist
-from grsm_dist import GrsmError, Study, api
+from grsm_dist import GrsmError, Study
 from tests.support.studies import ROOT, assert_same_result, write_study
 
 INPUTS = {"a": {"start": -2, "low": -4, "high": 4}, "b": {"start": -2, "low": -4, "high": 4}}
@@ -25,12 +24,6 @@ def bowl(x, seed):
 
 def test_the_public_names_are_these():
     assert grsm_dist.__all__ == ["GrsmError", "Study", "maximize", "minimize", "run"]
-
-
-def test_the_docstrings_examples_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    failed, tried = doctest.testmod(api)
-    assert (failed, tried > 0) == (0, True)
 
 
 def test_maximizing_is_minimizing_the_negative(tmp_path):

@@ -11,12 +11,17 @@ LEVELS = [
     {"api"},
     {"study"},
     {"launch"},
-    {"analysis"},
+    {"reporting"},
+    {"audit"},
+    {"results"},
+    {"doe"},
     {"driver"},
     {"methods", "execution", "store"},
+    {"simulators"},
     {"problems"},
     {"stats"},
     {"spec"},
+    {"formatting", "processes"},
     {"errors"},
 ]
 
@@ -43,3 +48,15 @@ def test_workers_do_not_import_the_package():
     paths = list((ROOT / "workers").glob("*.py"))
     assert paths
     assert [path for path in paths if any(parts[0] == "grsm_dist" for parts in imports_of(path))] == []
+
+
+def importers_of(wanted):
+    package = ROOT / "grsm_dist"
+    return {str(path.relative_to(package)) for path in package.rglob("*.py") if any(map(wanted, imports_of(path)))}
+
+
+def test_ray_and_the_process_table_have_one_owner_each():
+    assert {path.rpartition("/")[0] for path in importers_of(lambda parts: parts[0] == "ray")} == {"execution/ray"}
+    private = importers_of(lambda parts: parts[0] == "ray" and any(part.startswith("_") for part in parts))
+    assert private <= {"execution/ray/internals.py"}
+    assert importers_of(lambda parts: parts[0] == "psutil") == {"processes.py"}

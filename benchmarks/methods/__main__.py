@@ -66,7 +66,7 @@ def _chosen(rows: list[str], parser: argparse.ArgumentParser) -> dict[str, Case]
 
 def _source_hash() -> str:
     package = Path(grsm_dist.__file__).parent
-    files = [*package.glob("methods/auto/*.py"), *package.glob("stats/local_*.py")]
+    files = [*package.glob("methods/auto/*.py"), *package.glob("stats/local_*.py"), package / "stats/polynomials.py"]
     return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()[:8]
 
 

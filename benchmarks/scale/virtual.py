@@ -11,12 +11,11 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
-from grsm_dist.driver.trial import from_file
-
 from benchmarks.scale.simulators import empty
 from grsm_dist.driver import tasks
 from grsm_dist.driver.backlog import Backlog
 from grsm_dist.driver.progress import ProgressTracker
+from grsm_dist.driver.request import from_file
 from grsm_dist.driver.scheduler import Scheduler
 from grsm_dist.driver.signals import Signals
 from grsm_dist.execution.pool import News

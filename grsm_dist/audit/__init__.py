@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
-from grsm_dist.audit.findings import CODE, PART, Finding
+from grsm_dist.audit.findings import CODE, DECISION, PART, Finding
 from grsm_dist.audit.replay import replay
 from grsm_dist.audit.rerun import rerun
 from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.request import stored_code
 from grsm_dist.errors import InputError
+from grsm_dist.formatting import counted
 from grsm_dist.simulators.bundle import CLOSURE, Code
 from grsm_dist.stats.arrays import one_blas_thread
 from grsm_dist.store.files import Files
@@ -54,12 +55,24 @@ def audit(files: Files, reruns: int = 0) -> Audit:
     notes = [f"{_EVENTS[e.kind]} at {e.time}: {e.detail}" for e in manifest.events if e.kind in _EVENTS]
 
     with one_blas_thread():
-        replayed = replay(plan, runs, iterations, solutions, finished=state == "finished")
+        replayed = replay(plan, runs, iterations, solutions, state == "finished", _other_scipy(manifest))
     findings += replayed.findings
     if replayed.diverged:
         notes.append(f"Iterations that a resumed search could not repeat, and went on from: {replayed.diverged}.")
-    if replayed.findings and (moved := _moved_versions(manifest)):
-        notes.append(f"Other software can change the last bits of a fit, and so a replay. The study ran with {moved}.")
+    if replayed.rounded:
+        notes.append(f"Iterations and solutions that came out the same but for rounding: {replayed.rounded}.")
+    if (replayed.rounded or replayed.findings) and (moved := _moved_versions(manifest)):
+        notes.append(f"Other software can change the last bits of a fit. The study ran with {moved}.")
+    name, releases = plan.spec.method["name"], plan.method.version.earlier_releases
+    for version, count in sorted(replayed.other_versions.items()):
+        made = f"{counted(count, 'iteration')} of version {version} of {name}"
+        if version > len(releases):
+            findings.append(Finding(DECISION, f"{made} cannot be replayed by this older release. Upgrade grsm-dist"))
+        else:
+            notes.append(
+                f"Not replayed: the decisions of {made}. Their runs, counts and fresh runs were checked. "
+                f"Release {releases[version - 1]} replays them."
+            )
 
     repeated = 0
     if reruns and code_findings:
@@ -92,6 +105,11 @@ def _code_findings(files: Files, manifest: Manifest) -> list[Finding]:
     if not changed and Code(record.entry, contents, tuple(record.data)).digest != record.digest:
         texts.append(f"simulator/{record.digest} and its record in study.json were both changed")
     return [Finding(CODE, text) for text in texts]
+
+
+def _other_scipy(manifest: Manifest) -> bool:
+    changed = any(event.kind == "versions" and "scipy" in event.detail for event in manifest.events)
+    return changed or manifest.versions.get("scipy") != current_versions().get("scipy")
 
 
 def _moved_versions(manifest: Manifest) -> str:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -10,12 +11,16 @@ import numpy as np
 import pyarrow as pa
 
 from grsm_dist.audit.findings import DECISION, MISSING, RUN, SOLUTION, Finding, contrast
+from grsm_dist.audit.rounding import Fields, Tolerance
 from grsm_dist.driver.fresh_runs import FreshRuns
 from grsm_dist.driver.iterations import MethodStepper, Wanting
 from grsm_dist.driver.ledger import Ledger
 from grsm_dist.driver.plan import Plan
+from grsm_dist.driver.progress import log_error
 from grsm_dist.driver.seeds import SEARCH, STREAMS, Seeds
 from grsm_dist.driver.selection import choose_in_table
+from grsm_dist.methods.version import version_of
+from grsm_dist.spec.space import Point
 from grsm_dist.store.columns import numbers, to_rows
 from grsm_dist.store.rows import (
     CHECKPOINT,
@@ -26,10 +31,14 @@ from grsm_dist.store.rows import (
     POSTREPLICATE,
     TABLES,
     IterationRow,
+    MethodError,
+    Record,
+    RunRow,
     SolutionRow,
 )
 
 T = TypeVar("T")
+_POINTS = "points"
 
 
 @dataclass
@@ -37,7 +46,11 @@ class Replayed:
     findings: list[Finding] = field(default_factory=list)
     iterations: int = 0
     solutions: int = 0
+    rounded: int = 0
+    """How many of those came out the same only but for rounding."""
     diverged: int = 0
+    other_versions: Counter[int] = field(default_factory=Counter)
+    """Iterations that were not replayed, by the version of the method that made them."""
 
 
 class _FaultError(Exception):
@@ -48,7 +61,10 @@ class _FaultError(Exception):
         self.kind = kind
 
 
-def replay(plan: Plan, runs: pa.Table, iterations: pa.Table, solutions: pa.Table, finished: bool) -> Replayed:
+def replay(
+    plan: Plan, runs: pa.Table, iterations: pa.Table, solutions: pa.Table, finished: bool, other_scipy: bool
+) -> Replayed:
+    tolerance = Tolerance(plan, other_scipy)
     replayed, searches = Replayed(), plan.spec.study.macroreplicates
     leader = choose_in_table(plan.spec, solutions) if finished and searches > 1 else None
     for number, (own_runs, own_iterations, own_solutions) in _by_search([runs, iterations, solutions]):
@@ -60,9 +76,10 @@ def replay(plan: Plan, runs: pa.Table, iterations: pa.Table, solutions: pa.Table
                 raise _FaultError(RUN, fault)
             if len(ledger.iterations) < len(own_iterations) or len(own_solutions) > 1:
                 raise _FaultError(DECISION, "an iteration or its solution is stored twice")
-            last = _replay_search(plan, ledger, replayed)
+            last = _replay_search(tolerance, ledger, replayed)
             for solution in own_solutions:
-                _replay_solution(plan, ledger, last, solution, bool(leader and leader.macroreplicate == number))
+                chosen = bool(leader and leader.macroreplicate == number)
+                replayed.rounded += not _replay_solution(tolerance, ledger, last, solution, chosen)
                 replayed.solutions += 1
         except _FaultError as fault:
             replayed.findings.append(Finding(fault.kind, f"macro-replicate {number}: {fault}", number))
@@ -76,41 +93,119 @@ def replay(plan: Plan, runs: pa.Table, iterations: pa.Table, solutions: pa.Table
     return replayed
 
 
-def _replay_search(plan: Plan, ledger: Ledger, replayed: Replayed) -> IterationRow | None:
-    stepper, previous = MethodStepper(plan, ledger), None
+def _replay_search(tolerance: Tolerance, ledger: Ledger, replayed: Replayed) -> IterationRow | None:
+    plan = tolerance.plan
+    stepper, previous = _Stepper(plan, ledger), None
     for number in range(len(ledger.iterations)):
         stored = ledger.iterations.get(number)
         if stored is None:
             raise _FaultError(MISSING, f"iteration {number} is missing")
         if not stored.spent <= stored.budget <= plan.spec.study.budget and stored.runs:
             raise _FaultError(DECISION, f"iteration {number} went beyond the budget of {plan.spec.study.budget}")
+        version = version_of(stored.state)
+        if version < (version_of(previous.state) if previous else 1):
+            raise _FaultError(DECISION, f"iteration {number} is of an older version of the method than the one before")
         if stored.decision == DIVERGED:
             # Such an iteration decides nothing, so there is nothing to repeat but that it stayed where it was.
             if previous and (stored.x, stored.state) != (previous.x, previous.state):
                 raise _FaultError(DECISION, f"iteration {number} is marked {DIVERGED}, and yet it moved")
             stepper.history.extend(ledger.runs_of(stored))
             replayed.diverged += 1
+        elif version != plan.method.version.number:
+            _check_counts(plan, ledger, previous, stored)
+            stepper.history.extend(ledger.runs_of(stored))
+            replayed.other_versions[version] += 1
         else:
-            again = _from_stored(stepper.iterate(previous, stored.budget), f"iteration {number}")
-            if again.decision == DIVERGED:
-                raise _FaultError(
-                    DECISION, f"iteration {number} asks for other runs than those stored, {_span(stored)}"
-                )
-            if difference := _difference(stored, again._replace(revision=stored.revision)):
-                raise _FaultError(DECISION, f"iteration {number} does not follow from {_span(stored)}. {difference}")
+            replayed.rounded += not _replay_iteration(tolerance, ledger, stepper, previous, stored)
             replayed.iterations += 1
         previous = stored
     return previous
 
 
-def _replay_solution(plan: Plan, ledger: Ledger, last: IterationRow | None, stored: SolutionRow, chosen: bool) -> None:
+class _Stepper(MethodStepper):
+    """Takes each stored run wherever the method asks for it, and notes where that was."""
+
+    def __init__(self, plan: Plan, ledger: Ledger) -> None:
+        super().__init__(plan, ledger, _log)
+        self._asked: dict[int, Point] = {}
+
+    def stands_for(self, stored: RunRow, asked: Point) -> bool:
+        self._asked[stored.run] = asked
+        return True
+
+    def replay(self, previous: IterationRow | None, stored: IterationRow) -> Fields:
+        again = _from_stored(self.iterate(previous, stored.budget), f"iteration {stored.iteration}")
+        points = [self._asked.pop(run.run, run.x) for run in self._ledger.runs_of(stored)]
+        return {_POINTS: None if again.decision == DIVERGED else points, **_fields(again), "revision": stored.revision}
+
+
+def _replay_iteration(
+    tolerance: Tolerance, ledger: Ledger, stepper: _Stepper, previous: IterationRow | None, stored: IterationRow
+) -> bool:
+    """Whether it comes out bit for bit. Raises unless it does so but for rounding."""
+
+    def repeat(plan: Plan) -> Fields:
+        other = _Stepper(plan, ledger)
+        other.history.extend(run for n in range(stored.iteration) for run in ledger.runs_of(ledger.iterations[n]))
+        return other.replay(previous, stored)
+
+    wanted = {_POINTS: [run.x for run in ledger.runs_of(stored)], **_fields(stored)}
+    again, number = stepper.replay(previous, stored), stored.iteration
+    if wanted == again:
+        return True
+    name = tolerance.first_excess(wanted, again, repeat)
+    if name == _POINTS:
+        raise _FaultError(DECISION, f"iteration {number} asks for other runs than those stored, {_span(stored)}")
+    if name:
+        difference = f"For {name}, {contrast(wanted.get(name), again.get(name))}"
+        raise _FaultError(DECISION, f"iteration {number} does not follow from {_span(stored)}. {difference}")
+    return False
+
+
+def _check_counts(plan: Plan, ledger: Ledger, previous: IterationRow | None, stored: IterationRow) -> None:
+    """What can be said of an iteration without the arithmetic that made it."""
+    number, runs = stored.iteration, ledger.runs_of(stored)
+    if len(runs) < stored.runs:
+        raise _FaultError(MISSING, f"iteration {number} needs {_span(stored)}, and only {len(runs)} are stored")
+    own = all(run.iteration == number and run.in_budget for run in runs)
+    own &= ledger.end_of(number, in_budget=True) <= stored.first_run + stored.runs
+    counts = (previous.spent if previous else 0) + len(runs), sum(run.status == OK for run in runs)
+    if not own or counts != (stored.spent, stored.runs_ok):
+        raise _FaultError(DECISION, f"iteration {number} miscounts {_span(stored)}")
+    if not plan.space.allows(stored.x):
+        raise _FaultError(DECISION, f"iteration {number} ends outside the bounds")
+
+
+def _replay_solution(
+    tolerance: Tolerance, ledger: Ledger, last: IterationRow | None, stored: SolutionRow, chosen: bool
+) -> bool:
+    """Whether it comes out bit for bit. Raises unless it does so but for rounding."""
     if last is None or last.iteration + 1 < stored.iterations:
         raise _FaultError(MISSING, f"{len(ledger.iterations)} of its {stored.iterations} iterations are stored")
-    judge = FreshRuns(plan, ledger, last)
-    if difference := _difference(stored, _from_stored(judge.solution(), "its solution")):
+
+    def solution(plan: Plan) -> Fields:
+        return _fields(_from_stored(FreshRuns(plan, ledger, last, _log).solution(), "its solution"))
+
+    wanted, again = _fields(stored), solution(tolerance.plan)
+    if wanted != again and (name := tolerance.first_excess(wanted, again, solution)):
+        difference = f"For {name}, {contrast(wanted.get(name), again.get(name))}"
         raise _FaultError(SOLUTION, f"its solution does not follow from its fresh runs. {difference}")
     if chosen:
-        _from_stored(judge.confirm(), "the confirmation of its point")
+        _from_stored(FreshRuns(tolerance.plan, ledger, last, _log).confirm(), "the confirmation of its point")
+    return wanted == again
+
+
+def _log(record: Record) -> None:
+    if type(record) is MethodError:
+        log_error(record)
+
+
+def _fields(row: IterationRow | SolutionRow) -> Fields:
+    """With each output under the name of its column."""
+    fields: dict[str, Any] = {}
+    for name, value in row._asdict().items():
+        fields |= {f"{name}_{key}": value[key] for key in sorted(value)} if isinstance(value, dict) else {name: value}
+    return fields
 
 
 def _from_stored(steps: Wanting[T], what: str) -> T:
@@ -127,16 +222,6 @@ def _from_stored(steps: Wanting[T], what: str) -> T:
 
 def _span(row: IterationRow) -> str:
     return f"runs {row.first_run} to {row.first_run + row.runs - 1}" if row.runs else "the runs before it"
-
-
-def _difference(stored: IterationRow | SolutionRow, again: IterationRow | SolutionRow) -> str | None:
-    for name, first, second in zip(stored._fields, stored, again, strict=True):
-        if first != second:
-            if isinstance(first, dict) and isinstance(second, dict):
-                key = next(key for key in sorted({*first, *second}) if first.get(key) != second.get(key))
-                return f"For {name}_{key}, {contrast(first.get(key), second.get(key))}"
-            return f"For {name}, {contrast(first, second)}"
-    return None
 
 
 def _by_search(tables: Sequence[pa.Table]) -> Iterator[tuple[int, list[list[Any]]]]:

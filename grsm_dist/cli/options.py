@@ -24,9 +24,12 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
 def _show_log(wanted: bool) -> None:
-    if wanted:
-        logging.basicConfig(format="%(asctime)s %(name)s: %(message)s")
-        logging.getLogger("grsm_dist").setLevel(logging.DEBUG)
+    logger = logging.getLogger("grsm_dist")
+    if wanted and not any(isinstance(handler, logging.StreamHandler) for handler in logger.handlers):
+        handler = logging.StreamHandler()
+        handler.setFormatter(logging.Formatter("%(asctime)s %(name)s: %(message)s"))
+        logger.addHandler(handler)
+        logger.setLevel(logging.DEBUG)
 
 
 Verbose = Annotated[

@@ -14,7 +14,7 @@ _STAMP = re.compile(re.escape(_KEY) + "([0-9]+)")
 @dataclass(frozen=True)
 class MethodVersion:
     earlier_releases: tuple[str, ...] = ()
-    """For each earlier version, the last release that had it. Add one whenever a stored study would replay otherwise."""
+    """The last release of each earlier version. Add one whenever a stored study would replay otherwise."""
 
     @property
     def number(self) -> int:

@@ -72,7 +72,7 @@ def check_installed(config: SimulatorConfig) -> None:
 
 
 class Command:
-    """Lives in a simulator process, whose only children are its runs, and whose printing its owner keeps the tail of."""
+    """Lives in a simulator process, whose only children are its runs. Its owner keeps the tail of what it prints."""
 
     def __init__(self, config: SimulatorConfig, root: Path, scratch: Path) -> None:
         self._config, self._root, self._scratch = config, root, scratch

@@ -51,7 +51,7 @@ class Space:
 
     def nearest(self, vectors: Vector) -> Vector:
         """The allowed point that is nearest to each."""
-        return np.minimum(np.maximum(vectors, self.low), self.high)
+        return np.asarray(np.minimum(np.maximum(vectors, self.low), self.high))
 
     def sample(self, count: int, rng: np.random.Generator) -> Vector:
         """Allowed points, drawn evenly. A side with no bound ends ten steps from the start."""

@@ -1,6 +1,8 @@
 """The arrays of all method arithmetic, and what keeps that arithmetic repeatable."""
 
 import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +19,25 @@ def one_blas_thread() -> contextlib.AbstractContextManager[object]:
 
     limits: contextlib.AbstractContextManager[object] = threadpool_limits(1, user_api="blas")
     return limits
+
+
+_SOLVER_ERRORS = ContextVar[np.random.Generator | None]("solver_errors", default=None)
+
+
+def as_solved(found: Array, precision: Array | float) -> Array:
+    """What an iterative solver found. Every such result passes here, so that an audit can allow for its precision."""
+    rng = _SOLVER_ERRORS.get()
+    return found if rng is None else found + precision * rng.standard_normal(found.shape)
+
+
+@contextlib.contextmanager
+def solver_errors(rng: np.random.Generator | None) -> Iterator[None]:
+    """Meanwhile, solvers end at random points within their precision, as those of another SciPy might."""
+    token = _SOLVER_ERRORS.set(rng)
+    try:
+        yield
+    finally:
+        _SOLVER_ERRORS.reset(token)
 
 
 def at_most(most: int, count: int) -> NDArray[np.intp]:

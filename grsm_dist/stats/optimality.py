@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from grsm_dist.stats.arrays import Array
+from grsm_dist.stats.arrays import Array, as_solved
 from grsm_dist.stats.chi_bar import chi_bar_tail, chi_bar_weights
 from grsm_dist.stats.gradients import Gradients
 from grsm_dist.stats.intervals import student_quantile
@@ -16,6 +16,9 @@ from grsm_dist.stats.intervals import student_quantile
 _DRAWS = 2000
 _CLEARLY_POSITIVE = 3.0
 """Standard errors above zero at which a multiplier's sign is no longer in question."""
+
+_SOLVER_PRECISION = 2.2e-9
+"""The tolerance of L-BFGS-B on the least value."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,7 @@ def wald_statistic(gradients: Gradients) -> float:
     starts = [np.abs(start) * lengths / lengths[0], *np.eye(len(start))[noisy]] if len(noisy) else []
     limits = [(1e-6, None)] + [(0, None)] * (len(start) - 1)
     ends = [float(minimize(ratio, shares, jac=True, method="L-BFGS-B", bounds=limits).fun) for shares in starts]
-    return at_start * min([1.0, *ends])
+    return at_start * float(as_solved(np.array(min([1.0, *ends])), _SOLVER_PRECISION * bool(ends)))
 
 
 def bootstrap_test(gradients: Gradients, alpha: float, rng: np.random.Generator) -> Balance:

@@ -35,7 +35,7 @@ def fit_planes(points: Array, outputs: Array) -> Planes | None:
         return None
     freedom = len(terms) - rank
     deviations = np.sqrt(squares / freedom) if freedom else np.zeros(outputs.shape[1])
-    return Planes(coefficients[0], coefficients[1:].T, deviations)
+    return Planes(coefficients[0], np.asarray(coefficients[1:].T, dtype=float), deviations)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import scipy
 
 from grsm_dist import Study, minimize
+from grsm_dist.methods.grsm import Grsm
+from grsm_dist.methods.version import MethodVersion
 from tests.support.studies import SIMULATOR, grsm_here, sets, write_study
 
 # Says when it is loaded, so that a test can tell whether the folder's code ran.
@@ -209,3 +212,58 @@ def test_a_rerun_finds_a_simulator_that_ignores_its_seed(tmp_path):
     grsm_here("run", write_study(tmp_path, unseeded), "--out", tmp_path / "out", "--inline")
     assert audit(tmp_path / "out")["ok"]
     assert "Of 5 runs simulated again, 0 gave" in grsm_here("audit", tmp_path / "out", "--rerun", 5, expect=1).stdout
+
+
+def test_last_bits_are_a_note(folder):
+    rewrite(folder, "iterations", setting("iteration == 0", "y_cost", lambda y: y * (1 + 1e-14)))
+    rewrite(folder, "solutions", setting("macroreplicate == 0", "se_cost", lambda se: se * (1 - 1e-14)))
+    assert "the same but for rounding: 2." in " ".join(audit(folder)["notes"])
+
+
+def made_with_another_scipy(folder):
+    edit(folder / "study.json", f'"scipy": "{scipy.__version__}"', '"scipy": "1.0"')
+
+
+def test_the_error_of_a_quantile_is_allowed_for_only_under_another_scipy(folder):
+    rewrite(folder, "iterations", setting("iteration == 0", "y_cost", lambda y: y * (1 + 1e-10)))
+    assert "For y_cost" in findings(folder)
+    made_with_another_scipy(folder)
+    assert "The study ran with scipy 1.0" in " ".join(audit(folder)["notes"])
+
+
+@pytest.mark.parametrize(("shift", "passes"), [(1e-5, True), (0.05, False)])
+def test_a_solvers_precision_is_allowed_for_and_hides_no_altered_run_or_decision(tmp_path, shift, passes):
+    folder = tmp_path / "out"
+    grsm_here("run", write_study(tmp_path), "--out", folder, "--inline", *sets(method__name="auto", study__budget=40))
+    made_with_another_scipy(folder)
+    rewrite(folder, "iterations", setting("iteration == 5", "x_a", lambda x: x + shift))
+    assert audit(folder, expect=int(not passes))["ok"] == passes
+    rewrite(folder, "runs", FORGERIES["output"][1])
+    assert "macro-replicate 1: iteration 0" in findings(folder)
+
+
+@pytest.fixture
+def newer_grsm(monkeypatch):
+    monkeypatch.setattr(Grsm, "version", MethodVersion(("abc1234",)))
+
+
+def test_an_older_version_of_a_method_passes_with_a_note_and_goes_on_from_its_runs(folder, newer_grsm, monkeypatch):
+    before = Study.open(folder)
+    found = audit(folder)
+    assert (found["iterations"], found["solutions"]) == (0, 3)
+    assert "of version 1 of grsm" in found["notes"][0]
+    assert "Release abc1234 replays them" in found["notes"][0]
+    grsm_here("resume", folder, "--inline", *sets(study__budget=40))
+    after = Study.open(folder)
+    assert len(after.runs.merge(before.runs)) == len(before.runs)
+    assert audit(folder)["iterations"] == len(after.iterations) - len(before.iterations) > 0
+
+    monkeypatch.undo()
+    assert "Upgrade grsm-dist" in findings(folder)
+    assert "pgrade" in grsm_here("resume", folder, "--inline", *sets(study__budget=50), expect=2).stderr
+
+
+@pytest.mark.parametrize("forgery", ["seed", "fresh run", "dropped run", "doubled run", "dropped iteration", "answer"])
+def test_what_needs_no_old_arithmetic_is_still_found(folder, newer_grsm, forgery):
+    rewrite(folder, *FORGERIES[forgery][:2])
+    assert findings(folder)

@@ -2,7 +2,6 @@
 
 import json
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,9 @@ import pytest
 from grsm_dist.doe.columns import read_experiment
 from grsm_dist.doe.model import fit_model
 from grsm_dist.doe.summary import summarise
+from tests.support.studies import ROOT
 
-REFERENCE = Path(__file__).parents[4] / "shared" / "reference"
+REFERENCE = ROOT.parent / "shared" / "reference"
 pytestmark = pytest.mark.skipif(not REFERENCE.is_dir(), reason="needs the published data in ../shared/reference")
 
 RSM_CASES = ["cake1", "cake3", "cake4", "cake5", "cake7", "chemreact", "chemreact1", "codata", "heli"]

@@ -8,6 +8,7 @@ import pytest
 
 from grsm_dist.driver.ledger import Ledger
 from grsm_dist.methods.base import BUDGET, Batch, State, Step
+from grsm_dist.methods.version import MethodVersion
 from tests.methods.stepping import plan_of, solve
 
 INPUTS = {"a": {"start": 0, "low": 0, "high": 100}}
@@ -18,6 +19,7 @@ class Walk:
     """Asks for two runs, one after the other, in each iteration."""
 
     state_type: ClassVar = State
+    version: ClassVar = MethodVersion()
     offset: float = 0
     seen: list = dataclasses.field(default_factory=list)
 

@@ -53,7 +53,7 @@ def test_a_simulator_may_treat_the_process_as_its_own(tmp_path, deed):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs prctl")
-def test_a_run_ends_even_if_its_warden_is_killed(tmp_path):
+def test_a_run_ends_even_if_its_supervisor_is_killed(tmp_path):
     simulator = PID.format("os.kill(os.getppid(), 9); import time; time.sleep(600)")
     with Family() as family, executor(tmp_path, simulator, env={MARK: family.mark}) as simulate:
         assert simulate([0, 0], 1).result.status == "lost"

@@ -238,7 +238,8 @@ def test_outputs_whose_squares_leave_the_floats_are_tested(unit):
 def test_counting_the_runs_imports_nothing_heavy():
     code = (
         "import sys, types; from grsm_dist.methods.kkt import Kkt\n"
-        "for n in (2, 11, 35): [Kkt(order=o).most_runs(types.SimpleNamespace(start=[0] * n)) for o in (1, 2)]\n"
+        "of = types.SimpleNamespace\n"
+        "for n in (2, 11, 35): [Kkt(order=o).most_runs(of(space=of(start=[0] * n))) for o in (1, 2)]\n"
         "assert not {'scipy', 'pydoe'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -11,7 +11,8 @@ import pytest
 from pyarrow import csv as arrow_csv
 
 from grsm_dist import Study
-from grsm_dist.reporting.export import as_csv, workbook
+from grsm_dist.reporting import export
+from grsm_dist.reporting.export import as_csv
 from tests.support.folders import SUM, folder
 from tests.support.studies import grsm_here
 
@@ -45,7 +46,7 @@ def test_no_csv_cell_is_a_formula_and_the_guard_can_be_undone():
 
 
 def test_a_workbook_goes_on_to_further_sheets_and_says_so(tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook, "SHEET_ROWS", 100)
+    monkeypatch.setattr(export, "SHEET_ROWS", 100)
     runs = Study.open(folder("checked")).runs
     assert 200 < len(runs) <= 300
     assert "take 3 sheets" in grsm_here("export", folder("checked"), "--out", tmp_path / "all.XLSX").stdout
@@ -59,7 +60,7 @@ def test_a_workbook_goes_on_to_further_sheets_and_says_so(tmp_path, monkeypatch)
 
 def test_workbook_text_stays_text_and_each_change_is_told():
     texts, notes = [*RISKY, "a\x1b[0m", "😀" * 20_000], []
-    content = workbook.as_workbook({"runs": pa.table({SUM: texts, "y": [float("inf")] * len(texts)})}, notes)
+    content = export.as_workbook({"runs": pa.table({SUM: texts, "y": [float("inf")] * len(texts)})}, notes)
     book = openpyxl.load_workbook(io.BytesIO(content))
     *cells, long = book["runs"]["A"]
     assert {cell.data_type for cell in cells} == {"s"}

@@ -6,7 +6,7 @@ import pytest
 
 from grsm_dist import Study
 from grsm_dist.errors import InputError
-from grsm_dist.reporting.comparison import findings
+from grsm_dist.reporting.comparison import cautions, findings
 from grsm_dist.results.comparison import compare
 from grsm_dist.spec.model import Spec
 from tests.support.folders import MARKUP, Page, folder, snapshot
@@ -46,11 +46,12 @@ def test_a_search_without_fresh_runs_is_not_feasible_and_in_no_mean():
     study = snapshot("checked")
     place = study.solutions.column_names.index("replicates")
     solutions = study.solutions.set_column(place, "replicates", pa.array([0, 4, 4, 4, 4, 4]))
-    comparison = compare([study, dataclasses.replace(study, solutions=solutions, location="other")])
+    studies = [study, dataclasses.replace(study, solutions=solutions, location="other")]
+    comparison = compare(studies)
     rest = solutions.slice(1).to_pandas()
     assert comparison.studies[1].y["cost"].value == pytest.approx(rest.y_cost.mean())
     assert comparison.studies[1].feasible.value == pytest.approx((rest.y_load <= 2).sum() / 6)
-    assert "1 search ended with no value" in comparison.cautions[0]
+    assert "1 search ended with no value" in cautions(studies, comparison)[0]
 
 
 def altered(study, table, **keys):

@@ -51,3 +51,9 @@ def test_a_newer_format_is_refused(folder):
     (folder / "study.json").write_text(json.dumps({**manifest, "format": FORMAT + 1}))
     with pytest.raises(GrsmError, match="Upgrade"):
         Study.open(folder)
+
+
+def test_it_passes_its_audit_before_and_after_it_is_extended(folder):
+    grsm_here("audit", folder)
+    grsm_here("resume", folder, "--inline", *sets(study__budget=50))
+    grsm_here("audit", folder)

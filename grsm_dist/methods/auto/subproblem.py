@@ -5,21 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.surrogate import Model
-from grsm_dist.stats.arrays import Array
+from grsm_dist.stats.arrays import Array, as_solved
 from grsm_dist.stats.intervals import student_quantile
-
-_CAUTION = 0.7
-"""Standard errors added to the predicted change of the objective, which keeps a move to where the model is known."""
-_PENALTY = 100.0
-"""The price of missing a constraint, with objective and slacks scaled to change by about 1 across the region."""
-_WIDEST_MARGIN = 40.0
 
 
 @dataclass(frozen=True)
 class Optimum:
     coded: Array
-    prices: Array
+    multipliers: Array
     """1 for the objective, then the Lagrange multipliers, for the coded outputs."""
 
 
@@ -40,7 +35,7 @@ def best_point(model: Model, reach: float, risk: float, doubt: float, guess: Arr
         start = np.concatenate([start, -student_quantile(risk / slacks, program.freedoms), np.zeros(slacks)])
         start[-slacks:] = np.maximum(0, -program.values(start)[1 : slacks + 1])
         least = -student_quantile(risk, program.freedoms)
-        bounds += [(margin, margin + _WIDEST_MARGIN) for margin in least] + [(0, np.inf)] * slacks
+        bounds += [(margin, margin + settings.WIDEST_MARGIN) for margin in least] + [(0, np.inf)] * slacks
     limits = {"type": "ineq", "fun": lambda at: program.values(at)[1:], "jac": lambda at: program.slopes(at)[1:]}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
@@ -51,18 +46,20 @@ def best_point(model: Model, reach: float, risk: float, doubt: float, guess: Arr
             method="SLSQP",
             bounds=bounds,
             constraints=[limits] if slacks or model.failure_model else [],
-            options={"maxiter": 60, "ftol": 1e-8},
+            options={"maxiter": settings.SOLVER_STEPS, "ftol": settings.SOLVER_TOLERANCE},
         ).x
     if not np.isfinite(found).all() or program.merit(found) > program.merit(start):
         found = start
+    lowest, highest = np.array(bounds).T
+    found = as_solved(found, np.sqrt(settings.SOLVER_TOLERANCE) * ((found > lowest + 1e-7) & (found < highest - 1e-7)))
     coded = np.clip(found[:inputs], low, high)
-    return Optimum(coded, program.prices(found, (coded > low + 1e-7) & (coded < high - 1e-7)))
+    return Optimum(coded, program.multipliers(found, (coded > low + 1e-7) & (coded < high - 1e-7)))
 
 
 class _Program:
     """The variables are the coded point, each slack's multiple, and each slack's shortfall.
 
-    The functions are the objective, each slack less its margin, the risk to spare, and the room inside the failure_model.
+    The functions are the objective, each slack less its margin, the risk to spare, and the room before runs fail.
     """
 
     def __init__(self, model: Model, risk: float, doubt: float) -> None:
@@ -92,23 +89,25 @@ class _Program:
 
     def merit(self, at: Array) -> float:
         values = self.values(at)
-        return float(values[0] - _PENALTY * np.minimum(values[1:], 0).sum())
+        return float(values[0] - settings.PENALTY * np.minimum(values[1:], 0).sum())
 
-    def prices(self, at: Array, free: np.ndarray[tuple[int], np.dtype[np.bool_]]) -> Array:
+    def multipliers(self, at: Array, free: np.ndarray[tuple[int], np.dtype[np.bool_]]) -> Array:
         """The multipliers that best cancel the objective's slope in the inputs that are not at a limit."""
         from scipy.optimize import nnls
 
         outputs, inputs = len(self._scales), len(free)
-        prices = np.zeros(outputs)
-        binding = 1 + np.flatnonzero(self.values(at)[1:outputs] < 1e-3)
+        multipliers = np.zeros(outputs)
+        binding = 1 + np.flatnonzero(self.values(at)[1:outputs] < settings.BINDING)
         if len(binding):
             slopes = self.slopes(at)[:, :inputs][:, free if free.any() else ~free]
             ridge = 1e-4 * np.eye(len(binding))
             target = np.concatenate([slopes[0], np.zeros(len(binding))])
-            prices[binding] = np.clip(nnls(np.vstack([slopes[binding].T, ridge]), target)[0], 0.01, _PENALTY)
-            prices[1:][at[inputs + outputs - 1 :] > 1e-4] = _PENALTY
-        prices[0] = 1
-        return np.asarray(prices * self._scales[0] / self._scales)
+            multipliers[binding] = np.clip(
+                nnls(np.vstack([slopes[binding].T, ridge]), target)[0], settings.LEAST_MULTIPLIER, settings.PENALTY
+            )
+            multipliers[1:][at[inputs + outputs - 1 :] > 1e-4] = settings.PENALTY
+        multipliers[0] = 1
+        return np.asarray(multipliers * self._scales[0] / self._scales)
 
     def _evaluate(self, at: Array) -> None:
         if at.tobytes() == self._at:
@@ -126,7 +125,7 @@ class _Program:
         far = self._remainders * distance ** (power - 1)
         errors = np.sqrt(np.abs(variances) + (self._roughness + far) * distance + self._floors)
         error_slopes = spread @ term_slopes + (self._roughness + power * far)[:, None] * self._metrics * coded
-        margins = np.concatenate([[_CAUTION], -self._doubt * multiples])
+        margins = np.concatenate([[settings.CAUTION], -self._doubt * multiples])
 
         count = 1 + slacks + bool(slacks) + bool(model.failure_model)
         values, slopes = np.zeros(count), np.zeros((count, len(at)))
@@ -137,9 +136,9 @@ class _Program:
             from scipy.special import stdtr
 
             each = np.arange(slacks)
-            values[0] += _PENALTY * shortfalls.sum()
+            values[0] += settings.PENALTY * shortfalls.sum()
             values[1 : slacks + 1] += shortfalls
-            slopes[0, inputs + slacks :] = _PENALTY
+            slopes[0, inputs + slacks :] = settings.PENALTY
             slopes[1 + each, inputs + each] = -self._doubt * errors[1:] / self._scales[1:]
             slopes[1 + each, inputs + slacks + each] = 1
             risk = stdtr(self.freedoms, -multiples).sum() + 1e-300

@@ -92,7 +92,7 @@ class Rsm(Settings):
         problem, history = search.problem, search.history
         inputs = len(problem.space.start)
         point = history.points[before.centre[0]] if before.centre else _incumbent(before, search)
-        region = Region(point, before.scale * problem.space.step, problem)
+        region = Region(point, before.scale * problem.space.step, problem.space)
         opening = 0 if before.centre else centre_runs(self, before)
         coded = replicated(self._design(before, inputs), before.replication, search.rng)
         points = np.vstack([np.tile(point, (opening, 1)), region.natural(coded)])
@@ -139,7 +139,7 @@ class Rsm(Settings):
         p = p_higher(objectives(centre, history), reference) if len(reference) else 0.0
         changed = 2 * min(p, 1 - p) < self.alpha
         state = state.but(reference=centre, idle=0) if changed else state.but(idle=state.idle + 1)
-        distance = math.hypot(*((history.points[centre[0]] - region.centre) / region.problem.space.step))
+        distance = math.hypot(*((history.points[centre[0]] - region.centre) / region.space.step))
         if not state.ending and choice.moved and distance < self.converge * math.sqrt(inputs):
             return state.but(ending="converged")
         if not state.ending and 0 < self.improve <= state.idle:

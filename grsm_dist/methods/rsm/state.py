@@ -61,4 +61,4 @@ def simulate(points: Array, purpose: str, search: Search) -> Asking[Span]:
 def objectives(span: Span, history: History) -> Array:
     """The objective of each of these runs that did not fail."""
     values = history.outputs[slice(*span), 0]
-    return values[~np.isnan(values)]
+    return np.asarray(values[~np.isnan(values)])
