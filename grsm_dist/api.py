@@ -29,6 +29,7 @@ class Options(TypedDict, total=False):
     macroreplicates: int
     postreplicates: int
     checkpoints: int
+    verify: int
     dispatch: str
     params: Mapping[str, Any]
     files: Sequence[Folder]
@@ -104,6 +105,9 @@ def minimize(
         Settings of a test of whether each final point is optimal [1]_. Give `{}` to test with the defaults.
     checkpoints : int, default=0
         How often in a search its best point so far also gets `postreplicates` runs, for unbiased progress curves.
+    verify : int, default=0
+        Up to this many fresh runs, outside the budget, to show that every constraint holds at the method's confidence.
+        If the answer cannot be shown to, a safer point is tried. `Answer.verified` has the result.
     timeout : float, optional
         The seconds after which a run is killed and counts as failed.
     retries : int, default=2

@@ -13,7 +13,7 @@ _FREE = {
     "study.dispatch",
     *(f"simulator.{key}" for key in ("timeout", "retries", "cpus", "memory", "gpus", "resources", "keep")),
 }
-_RAISABLE = {"study.budget", "study.macroreplicates"}
+_RAISABLE = {"study.budget", "study.macroreplicates", "study.verify"}
 _CODE = {f"simulator.{key}" for key in ("function", "command", "templates", "output", "files", "pip", "env")}
 
 

@@ -23,6 +23,7 @@ class StudySettings(Table):
     macroreplicates: Annotated[Whole, Field(ge=1, le=MAX_RUNS)] = 1
     postreplicates: Annotated[Whole, Field(ge=0, le=1_000_000)] = 10
     checkpoints: Annotated[Whole, Field(ge=0, le=1000)] = 0
+    verify: Annotated[Whole, Field(ge=0, le=MAX_RUNS)] = 0
     dispatch: Literal["auto", "runs", "macroreplicates"] = "auto"
 
     @model_validator(mode="after")
