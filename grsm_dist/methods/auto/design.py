@@ -47,10 +47,10 @@ def next_design(
     stride: float,
     runs: int,
     twin: bool,
-    rival: Array | None,
+    again: Array | None,
     rng: np.random.Generator,
 ) -> Design:
-    """A design for `runs` runs that has the centre, perhaps its twin, and perhaps a `rival` on the centre's seed."""
+    """A design for `runs` runs that has the centre, perhaps its twin, and perhaps a point to run `again`."""
     inputs = len(model.centre)
     repeats = -(-runs // _most_points(inputs))
     count = runs // repeats
@@ -84,9 +84,8 @@ def next_design(
     picks = _pick(model, outputs, np.array(targets), candidates, blocks, fixed, repeats, chance, rng)
     points = model.natural(candidates[picks])
     points[int(twin)] = model.centre
-    with_centre = np.flatnonzero(blocks == twin)
-    if rival is not None and len(with_centre) > 1:
-        points[with_centre[-1]] = rival
+    if again is not None and len(points) > len(fixed):
+        points[-1] = again
     return Design(points, blocks, twin)
 
 

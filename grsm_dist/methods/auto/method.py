@@ -10,15 +10,14 @@ from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.axes import Axes
 from grsm_dist.methods.auto.design import first_design, least_runs, next_design
 from grsm_dist.methods.auto.region import next_width, widened
-from grsm_dist.methods.auto.rows import Rows, gather, lay_out
-from grsm_dist.methods.auto.safeguards import Estimate, estimate, is_worse, or_start
+from grsm_dist.methods.auto.rows import Rows, lay_out
+from grsm_dist.methods.auto.safeguards import Estimate, best_of_those_run, estimate, is_unseen, is_worse, or_start
 from grsm_dist.methods.auto.subproblem import Optimum, best_point
 from grsm_dist.methods.auto.surface import in_new_region
-from grsm_dist.methods.auto.surrogate import Model, fit_model, refitted
+from grsm_dist.methods.auto.surrogate import Model, fit_model, refitted, rows_of
 from grsm_dist.methods.base import BUDGET, FAILED, INFEASIBLE, Asking, Batch, Iteration, Problem, Search, State, Step
 from grsm_dist.methods.version import MethodVersion
 from grsm_dist.spec.values import Real, Table, Whole
-from grsm_dist.stats.arrays import Array
 
 
 class AutoState(State):
@@ -44,7 +43,7 @@ class AutoState(State):
 
 class Auto(Table):
     state_type: ClassVar[type[State]] = AutoState
-    version: ClassVar[MethodVersion] = MethodVersion()
+    version: ClassVar[MethodVersion] = MethodVersion(("d032764",))
 
     confidence: Annotated[Real, Field(ge=0.5, le=0.9999)] = 0.95
     """The probability with which all constraints are to hold together at the answer."""
@@ -63,7 +62,7 @@ class Auto(Table):
         """Runs a design around the centre, refits every surface, and moves the centre to their optimum."""
         axes = Axes.at(search.problem, np.array(state.centre))
         yield from self._experiment(state, axes, search)
-        rows = gather(search.history)
+        rows = _rows(state, axes, search)
         if not rows.counts.any():
             return _nothing_ran(state, axes, search)
         model, here, back = _fit_or_go_back(state, axes, rows)
@@ -80,7 +79,7 @@ class Auto(Table):
             aim, width = Optimum(0 * aim.coded, aim.multipliers), widened(axes, model.width)
         else:
             width = next_width(model, aim.multipliers, aim.coded, back)
-        best = self._answer(model, rows, here, aim, reach, search)
+        best = self._answer(model, rows, aim, reach, search)
         contends = state.start_contends and bool(len(rows.at(search.problem.space.start)))
         if contends:
             best, contends = or_start(model, rows, here, best, self.confidence)
@@ -106,11 +105,12 @@ class Auto(Table):
         if not runs:
             return
         if state.variances:
-            rows, centre = gather(search.history), np.array(state.centre)
+            centre = np.array(state.centre)
+            rows = _rows(state, axes, search)
             model = fit_model(axes, rows, centre, width, state.variances, state.logged, rounds=0)
             multipliers = np.array(state.prices) * model.units / model.units[0]
             twin = search.iteration % 2 == 0 or runs > len(width) + 3
-            design = next_design(model, multipliers, state.stride, runs, twin, _rival(state, model), search.rng)
+            design = next_design(model, multipliers, state.stride, runs, twin, rows.doubtful, search.rng)
         else:
             design = first_design(search.problem, width, runs, search.rng)
         points, streams = lay_out(design, runs, search.spent)
@@ -137,15 +137,12 @@ class Auto(Table):
             return search.remaining
         return min(runs, search.remaining)
 
-    def _answer(self, model: Model, rows: Rows, here: Estimate, aim: Optimum, reach: float, search: Search) -> Estimate:
-        """The optimum with full margins; or the centre, which has been run, where the model cannot see the risk."""
+    def _answer(self, model: Model, rows: Rows, aim: Optimum, reach: float, search: Search) -> Estimate:
+        """The optimum with full margins; or the best point that has been run, where the model cannot see the risk."""
         if search.problem.constraints and search.remaining:
             aim = best_point(model, reach, 1 - self.confidence, 1.0, aim.coded)
         best = estimate(model, model.natural(aim.coded))
-        unseen = rows.constant[1:].any() or (
-            model.failure_model is not None and model.failure_model.room(aim.coded) < settings.FAILURE_CLEARANCE
-        )
-        return here if unseen and here.chance >= min(self.confidence, best.chance) - 1e-6 else best
+        return best_of_those_run(model, rows, best, self.confidence) if is_unseen(model, rows, best) else best
 
     def _report(self, state: AutoState, search: Search, model: Model, best: Estimate, decision: str) -> Step[AutoState]:
         reason = _REASONS[decision]
@@ -180,6 +177,11 @@ _REASONS = {
 }
 
 
+def _rows(state: AutoState, axes: Axes, search: Search) -> Rows:
+    centre, width = np.array(state.centre), np.array(state.width)
+    return rows_of(search.history, axes, centre, width, state.variances, state.logged)
+
+
 def _fit_or_go_back(state: AutoState, axes: Axes, rows: Rows) -> tuple[Model, Estimate, bool]:
     """The model and its estimate at the centre, or else at the point to go back to."""
     centre, width = np.array(state.centre), np.array(state.width)
@@ -188,29 +190,16 @@ def _fit_or_go_back(state: AutoState, axes: Axes, rows: Rows) -> tuple[Model, Es
     # Runs that fail by chance are no reason to leave, but the first centre must be one that is known to run.
     unrunnable = not len(rows.at(centre))
     if state.previous is None and unrunnable:
-        ran = rows.points[rows.counts > 0]
+        ran = rows.points[(rows.counts > 0) & (rows.jumps == 0)]
         centre = ran[np.argmin((model.coded(ran) ** 2).sum(axis=1))]
     elif state.previous and (
-        (unrunnable and model.failure_model) or is_worse(model, rows, here, state.previous, np.array(state.prices))
+        (unrunnable and model.failure_model) or is_worse(model, here, state.previous, np.array(state.prices))
     ):
         centre = np.array(state.previous.point)
     else:
         return model, here, False
     model = refitted(model, rows, centre)
     return model, estimate(model, centre), True
-
-
-def _rival(state: AutoState, model: Model) -> Array | None:
-    """The last centre, if it is worth running again on the new centre's seed: after a long move, when seeds matter."""
-    surface = model.surfaces[0]
-    if (
-        state.previous
-        and state.stride > 1
-        and surface.seed > settings.RIVAL_SEED_RATIO * surface.noise
-        and state.previous.point != state.centre
-    ):
-        return np.array(state.previous.point)
-    return None
 
 
 def _has_converged(model: Model, aim: Optimum) -> bool:

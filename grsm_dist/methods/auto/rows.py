@@ -32,16 +32,22 @@ class Rows:
     counts: Array
     failures: Array
     blocks: NDArray[np.int64]
+    jumps: Array
+    """How far the objective lies from its neighbours', where that is a jump; else zero."""
     # The rest have one value for each output.
     noise_limits: Array
     """The least and the most that the deviation of its noise can be."""
     headroom: Array
     """For a slack with just two values, how near zero is to the nearer one; else zero."""
     constant: NDArray[np.bool_]
+    cliff: bool = False
+    """Whether some of the failures are runs beyond a cliff."""
+    doubtful: Array | None = None
+    """A point that jumped, and is worth running again to see whether it always does."""
 
     def at(self, point: Array) -> NDArray[np.intp]:
-        """The rows at this very point that have outputs."""
-        return np.flatnonzero((self.points == point).all(axis=1) & (self.counts > 0))
+        """The rows at this very point that have outputs, and no jump."""
+        return np.flatnonzero((self.points == point).all(axis=1) & (self.counts > 0) & (self.jumps == 0))
 
 
 def lay_out(design: Design, runs: int, spent: int) -> tuple[Array, list[int]]:
@@ -77,7 +83,9 @@ def gather(history: History) -> Rows:
     most = _most_noise(means, counts, blocks)
     limits = np.column_stack([least * two_valued, np.where(two_valued, np.inf, most)])
     headroom = np.minimum(-low, high) * straddles
-    return Rows(points[starts], means, counts, sizes - counts, blocks, limits, headroom, low == high)
+    return Rows(
+        points[starts], means, counts, sizes - counts, blocks, np.zeros(len(starts)), limits, headroom, low == high
+    )
 
 
 def _most_noise(means: Array, counts: Array, blocks: NDArray[np.int64]) -> Array:

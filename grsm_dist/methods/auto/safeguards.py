@@ -17,6 +17,12 @@ class Estimate(State):
     errors: tuple[float, ...]
     chance: float
     """A lower bound, Bonferroni's, on the probability that all constraints hold."""
+    rare_cost: float
+    """The part of the objective that comes from jumps."""
+
+
+def _rare_cost(model: Model, point: Array) -> float:
+    return float(model.rare_cost.mean(model.coded(point))) if model.rare_cost else 0.0
 
 
 def estimate(model: Model, point: Array) -> Estimate:
@@ -26,26 +32,56 @@ def estimate(model: Model, point: Array) -> Estimate:
     freedoms = [surface.freedom for surface in model.surfaces[1:]]
     ratios = means[1:] / np.maximum(errors[1:], 1e-300)
     chance = max(0.0, 1 - float(stdtr(freedoms, -ratios).sum()))
-    return Estimate(point=point.tolist(), means=means.tolist(), errors=errors.tolist(), chance=chance)
+    return Estimate(
+        point=point.tolist(),
+        means=means.tolist(),
+        errors=errors.tolist(),
+        chance=chance,
+        rare_cost=_rare_cost(model, point),
+    )
 
 
-def is_worse(model: Model, rows: Rows, new: Estimate, old: Estimate, multipliers: Array) -> bool:
-    """Whether the objective, with a price on the constraints, has risen: beyond doubt by the two estimates, or by a
-    standard error where both points were run on one seed."""
-    if new.point == old.point:
-        return False
+def is_worse(model: Model, new: Estimate, old: Estimate, multipliers: Array) -> bool:
+    """Whether the objective, with a price on the constraints, has risen beyond doubt."""
     rises = 2 * (np.maximum(-np.array(new.means), 0) - np.maximum(-np.array(old.means), 0))
-    rises[0] = new.means[0] - old.means[0]
-    if rises @ multipliers > settings.SURE * (np.hypot(new.errors, old.errors) @ multipliers):
-        return True
-    ours, theirs = rows.at(np.array(new.point)), rows.at(np.array(old.point))
-    pairs = np.argwhere(rows.blocks[ours, None] == rows.blocks[theirs])
-    if not len(pairs):
-        return False
-    our, their = ours[pairs[-1, 0]], theirs[pairs[-1, 1]]
-    changes, apart = rows.means[our] - rows.means[their], model.coded(np.array(old.point)) ** 2
-    errors = np.sqrt([each.noise + each.scatter(apart @ each.metric) for each in model.surfaces] / rows.counts[our])
-    return bool(changes[0] - changes[1:] @ multipliers[1:] > errors * model.units @ multipliers)
+    # What is known of a rare cost changes by leaps, so both points get it from today's model.
+    rises[0] = new.means[0] - (old.means[0] - old.rare_cost + _rare_cost(model, np.array(old.point)))
+    doubt = settings.SURE * (np.hypot(new.errors, old.errors) @ multipliers)
+    return new.point != old.point and bool(rises @ multipliers > doubt)
+
+
+def is_unseen(model: Model, rows: Rows, best: Estimate) -> bool:
+    """Whether a point runs a risk that the surfaces do not show: a failure, a jump, or a slack that never moved."""
+    coded = model.coded(np.array(best.point))
+    nearest = np.argsort(((model.coded(rows.points) - coded) ** 2).sum(axis=1), kind="stable")[: len(coded) + 2]
+    at_edge = model.failure_model and model.failure_model.room(coded) < settings.FAILURE_CLEARANCE
+    by_jump = (rows.jumps[nearest] > 0).any() or (rows.cliff and rows.failures[nearest].any())
+    return bool(at_edge or by_jump or any(_surprises(model, rows, row) for row in nearest) or rows.constant[1:].any())
+
+
+def _surprises(model: Model, rows: Rows, row: int) -> bool:
+    """Whether a row's objective lies far above the surface."""
+    surface, coded = model.surfaces[0], model.coded(rows.points[row])
+    means, errors = model.predict(coded)
+    scatter = np.sqrt(surface.seed + surface.scatter(coded**2 @ surface.metric)) * model.units[0]
+    return bool(rows.counts[row] and rows.means[row, 0] - means[0] > settings.SURPRISE * np.hypot(errors[0], scatter))
+
+
+def best_of_those_run(model: Model, rows: Rows, near: Estimate, confidence: float) -> Estimate:
+    """Of the points near this one that were run without mishap, the best that is safe, or else the safest."""
+    good = np.flatnonzero((rows.counts > 0) & (rows.jumps == 0))
+    coded = model.coded(rows.points[good])
+    if model.failure_model and not rows.cliff:
+        # A run that got through where most fail was lucky.
+        room = model.failure_model.room(coded)
+        good, coded = good[room >= min(0, room.max())], coded[room >= min(0, room.max())]
+    order = np.argsort(((coded - model.coded(np.array(near.point))) ** 2).sum(axis=1), kind="stable")
+    good = good[order[: settings.ROWS_TO_ANSWER]]
+    ordinary = [row for row in good if not _surprises(model, rows, row)] or good
+    return min(
+        (estimate(model, point) for point in np.unique(rows.points[ordinary], axis=0)),
+        key=lambda each: (max(confidence - each.chance, 0), each.means[0] + settings.CAUTION * each.errors[0]),
+    )
 
 
 def or_start(model: Model, rows: Rows, here: Estimate, best: Estimate, confidence: float) -> tuple[Estimate, bool]:

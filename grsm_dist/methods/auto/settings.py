@@ -15,7 +15,6 @@ REACH = 3.0  # the longest move, in half-widths of the region
 LEAST_REACH = 0.05  # the same after a move that went wrong, at the least
 PATIENCE = 4  # iterations in a row that can lead nowhere, after which the search stops
 BLIND_SHARE = 0.25  # of the budget, spent on looking for any change in outputs that seem constant
-RIVAL_SEED_RATIO = 4  # a seed's variance over the noise's, above which the last centre is run again
 NEGLIGIBLE_NOISE = 1e-5  # coded noise below which a search can converge
 NEGLIGIBLE_MOVE = 1e-6  # in first steps
 FAILURE_CLEARANCE = 3  # log odds from the failing region within which only a point that was run is the answer
@@ -56,6 +55,8 @@ SEED_DRIFT = 4  # drift up to this many times a seed's variance is put down to t
 HUBER, HUBER_GROWTH = 3, 8  # Huber's cutoff is HUBER + sqrt(rows) / HUBER_GROWTH deviations
 SETTLED_WEIGHTS = 0.2  # the change in a log weight under which Huber's weights have settled
 SKEW_ALLOWANCE = 0.65  # the Cornish-Fisher term of a lower limit at 95%, for each unit of skewness
+UNDERSMOOTHING = 200.0  # the multiple of the remainder's variance that is added in the fit for a slack's level
+OPTIMISM = 0.12  # standard errors taken off a slack's level, times the root of the inputs less one
 LOG_VARIANCES = -32.0, 60.0  # the range of a log variance
 LOG_LENGTHS = -5.0, 5.0  # the range of an input's log length
 POWERS = 1.5, 5.0  # the range of the power of distance with which the remainder grows
@@ -78,11 +79,16 @@ MOST_ROWS, MOST_ROWS_PER_TERM = 600, 5  # a fit keeps the larger of these number
 APPROACH = 0.75  # the share of the way to a bound that one move or run may go
 NEAR_BOUND = 0.002  # first steps from a bound within which it may go all the way
 
-# The objective's outliers and logarithm
-OUTLIER = 10.0  # an outlier's departure from its neighbours' median, over the upper quartile of theirs
-NEIGHBOURS = 8  # compared with a row, beside two for each input
-MOST_OUTLIERS = 0.2  # a larger share of the rows are no outliers
-SUSPICION = 0.3  # the level of the test that costly outliers depend on place
+# Jumps
+JUMP = 3.0  # the least gap in an output's values that is a jump, over the spread of those below it
+SLACK_JUMP = 10.0  # the same for a slack
+UNEXPLAINED = 0.4  # the share of a jump near the centre that a surface must miss, for it to count
+RETRIALS = 4  # points that jump again on another seed, after which a cliff is not tried any more
+FEWEST_ORDINARY = 3  # rows below a gap, beside one for each input
+MOST_COSTS, MOST_GAINS = 0.75, 0.2  # the largest share of the rows that can be jumps, for the worse and for the better
+SUSPICION = 0.3  # the level of the test that costly jumps depend on place
+
+# The objective's logarithm
 SPAN_TO_BEGIN = 1000.0  # the largest value near the centre over the least, at which logarithms are tried
 SPAN_TO_GO_ON = 10.0  # the same once they are in use
 MOST_LOG_NOISE = 0.3  # a logarithm's mean falls short by half its variance, which must not move the optimum
@@ -106,6 +112,8 @@ LEAST_MULTIPLIER = 0.01  # of a constraint that binds, scaled
 
 # Safeguards
 SURE = 3.0  # standard errors that put a difference beyond doubt
+SURPRISE = 5.0  # deviations above its surface at which a run near the answer may lie beyond a jump
+ROWS_TO_ANSWER = 40  # the nearest rows, one of which is the answer where only a point that was run will do
 LIKELY = 2.0  # standard errors by which the answer must beat the start
 
 # The region

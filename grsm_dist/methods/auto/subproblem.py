@@ -1,7 +1,7 @@
 """The subproblem of each iteration: the best point that the surrogate can vouch for, found by SLSQP (Kraft 1988)."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -74,6 +74,11 @@ class _Program:
         self._powers = np.array([surface.power for surface in surfaces])
         variances = np.einsum("oii->oi", model.covariances)[:, 1 : inputs + 1].sum(axis=1)
         self._scales = np.sqrt((model.coefficients[:, 1:] ** 2).sum(axis=1) + variances) + 1e-12
+        self._cost = model.rare_cost
+        if self._cost:
+            most = 1e30 * float(model.units[0])
+            self._cost = replace(self._cost, size=float(np.clip(self._cost.size, -most, most) / model.units[0]))
+            self._scales[0] += np.linalg.norm(self._cost.slope(np.zeros(inputs)))
         # The error of a change has a kink at no change, which would hold the centre still. This floor rounds it off.
         self._floors = np.full(len(surfaces), 1e-300)
         self._floors[0] += variances[0] / inputs / 4
@@ -132,6 +137,9 @@ class _Program:
         values[: slacks + 1] = (means + margins * errors) / self._scales
         point_slopes = model.coefficients @ term_slopes + (margins / errors)[:, None] * error_slopes
         slopes[: slacks + 1, :inputs] = point_slopes / self._scales[:, None]
+        if self._cost:
+            values[0] += (self._cost.mean(coded) - self._cost.mean(0 * coded)) / self._scales[0]
+            slopes[0, :inputs] += self._cost.slope(coded) / self._scales[0]
         if slacks:
             from scipy.special import stdtr
 

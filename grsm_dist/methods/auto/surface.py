@@ -135,9 +135,17 @@ def fit_surface(
         # A long lower tail makes a lower limit too high. This is the Cornish-Fisher term for a limit at 95%.
         excess *= (1 + settings.SKEW_ALLOWANCE * max(-skewness, 0.0)) ** 2
     covariance = excess * solution.root.T @ solution.root
+    coefficients = solution.coefficients
+    if slack and rounds:
+        # Weights that predict best leave a bias as large as the error. The level comes from a fit that doubts far rows.
+        local = solve(layout, scaled, (variances + settings.UNDERSMOOTHING * parts[2]) * inflation, seed, priors)
+        covariance[0, 0] = max(covariance[0, 0], excess * local.root[:, 0] @ local.root[:, 0])
+        # The search goes where errors flatter the slack, and each further input gives it more ways to.
+        optimism = settings.OPTIMISM * np.sqrt((inputs - 1) * covariance[0, 0])
+        coefficients = np.append(local.coefficients[0] - optimism, coefficients[1:])
     evidence = solution.evidence - rows * np.log(unit) - (theta - mean) @ precision @ (theta - mean) / 2
     return Surface(
-        origin, unit, solution.coefficients, covariance, freedom,
+        origin, unit, coefficients, covariance, freedom,
         seed, noise, drift, remainder, power, metric, theta + shift, float(evidence),
     )  # fmt: skip
 

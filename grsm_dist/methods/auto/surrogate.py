@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.axes import Axes
 from grsm_dist.methods.auto.failure_model import FailureModel, fit_failure_model
+from grsm_dist.methods.auto.jumps import RareCost, fit_rare_cost, with_jumps
 from grsm_dist.methods.auto.objective import fit_objective
-from grsm_dist.methods.auto.rows import Rows
+from grsm_dist.methods.auto.rows import Rows, gather
 from grsm_dist.methods.auto.surface import Surface, fit_surface
+from grsm_dist.methods.base import History
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.local_regression import Layout
 from grsm_dist.stats.polynomials import Terms, terms_for
@@ -33,6 +35,8 @@ class Model:
     width: Array
     surfaces: tuple[Surface, ...]
     failure_model: FailureModel | None
+    rare_cost: RareCost | None
+    """What jumps add to the objective's surface."""
     headroom: Array
     """As in `Rows`, but coded."""
     log_sign: int
@@ -98,6 +102,8 @@ class Model:
         errors = np.sqrt(np.abs(self.covariances @ values @ values) + misfits) * units
         means[0], stretch = self._objective(self.coefficients[0] @ values)
         errors[0] *= stretch
+        if self.rare_cost:
+            means[0] += self.rare_cost.mean(coded)
         return means, errors
 
     def gain(self, before: Array, after: Array) -> float:
@@ -105,7 +111,8 @@ class Model:
         surface, points = self.surfaces[0], np.array([before, after])
         contrast = -np.diff(self.terms.values(points), axis=0)[0]
         variance = abs(contrast @ surface.covariance @ contrast) + surface.misfit(points**2 @ surface.metric).sum()
-        return float(contrast @ surface.coefficients / np.sqrt(variance + 1e-300))
+        risked = float(np.diff(self.rare_cost.mean(points))[0]) / float(self.units[0]) if self.rare_cost else 0.0
+        return (float(contrast @ surface.coefficients) - risked) / math.sqrt(variance + 1e-300)
 
     def _objective(self, coded: float) -> tuple[float, float]:
         """The objective for a coded value of its surface, and its slope against the surface's own scale."""
@@ -135,14 +142,23 @@ def fit_model(
     kept = np.sort(np.argsort(-worth, kind="stable")[:most])
     layout, means = Layout.of(coded[kept], rows.counts[kept], rows.blocks[kept]), rows.means[kept].T
     starts: list[Array | None] = [np.array(each) for each in parameters] or [None] * len(rows.constant)
-    objective, log_sign = fit_objective(layout, means[0], starts[0], logged, rounds, rows.noise_limits[0])
+    jumped = rows.jumps[kept] != 0
+    smooth = layout.without(jumped) if jumped.any() else layout
+    objective, log_sign = fit_objective(smooth, means[0][~jumped], starts[0], logged, rounds, rows.noise_limits[0])
     slacks = (
         fit_surface(layout, values, start, rounds, least, most, slack=True)
         for values, start, (least, most) in zip(means[1:], starts[1:], rows.noise_limits[1:], strict=True)
     )
-    surfaces, failure_model = (objective, *slacks), fit_failure_model(coded, rows.counts, rows.failures)
+    surfaces, failure_model = (objective, *slacks), fit_failure_model(coded, rows.counts, rows.failures, rows.cliff)
     return Model(
-        axes, centre, width, surfaces, failure_model, rows.headroom / [each.unit for each in surfaces], log_sign
+        axes,
+        centre,
+        width,
+        surfaces,
+        failure_model,
+        fit_rare_cost(rows, coded),
+        rows.headroom / [each.unit for each in surfaces],
+        log_sign,
     )
 
 
@@ -150,6 +166,20 @@ def refitted(model: Model, rows: Rows, centre: Array) -> Model:
     """The same region around another centre."""
     parameters = [surface.parameters.tolist() for surface in model.surfaces]
     return fit_model(model.axes, rows, centre, model.width, parameters, bool(model.log_sign))
+
+
+def rows_of(
+    history: History, axes: Axes, centre: Array, width: Array, parameters: Sequence[Sequence[float]], logged: bool
+) -> Rows:
+    """The search's runs, with their jumps as seen from this region."""
+    rows = gather(history)
+    through_all = functools.cache(lambda: fit_model(axes, rows, centre, width, parameters, logged, rounds=0))
+    coded = _coded(rows.points, axes, centre, width)
+
+    def misses(places: NDArray[np.intp]) -> Array:
+        return np.asarray(rows.means[places, 0] - [through_all().predict(point)[0][0] for point in coded[places]])
+
+    return with_jumps(rows, coded, misses) if rows.counts.any() else rows
 
 
 def _coded(points: Array, axes: Axes, centre: Array, width: Array) -> Array:
