@@ -142,7 +142,6 @@ def _pick(
     seeds = np.array([surface.seed for surface in surfaces]) / repeats
     # The updates below lose digits, and must not leave a variance that is all rounding error.
     errors += 1e-9 * (np.abs(own).max(axis=1) + seeds)[:, None]
-    near = distances[0] <= np.quantile(distances[0], settings.NEAR_QUANTILE)
     picks: list[int] = []
     for place, block in enumerate(blocks):
         if place == 0 or block != blocks[place - 1]:
@@ -150,7 +149,7 @@ def _pick(
             joint[:, -1, -1] = seeds
         variances = np.maximum(own + 2 * joint[:, -1, :-1] + joint[:, -1, -1:], 0) + errors
         if rng.random() < chance:
-            scores = rng.random(count) + near * (rng.random() < 0.5)
+            scores = rng.random(count)
         else:
             links = joint[:, count:-1, :-1] + joint[:, count:-1, -1:]
             scores = (np.einsum("otc,otc->oc", links, links) / variances).sum(axis=0)
@@ -173,10 +172,8 @@ def draw_candidates(model: Model, axes: Array, count: int, rng: np.random.Genera
     radii = np.minimum(1.0, rng.uniform(*settings.ROOT_RADII, len(directions)) ** 2)
     radii[0] = settings.TWIN_RADIUS
     points = directions * radii[:, None]
-    # A side that a bound cuts short is squeezed, and some of its points go to the open side.
+    # A side that a bound cuts short is squeezed.
     low, high = model.room
-    cramped = np.where(points < 0, low > -settings.CRAMPED, high < settings.CRAMPED)
-    points = np.where(cramped & (rng.random(points.shape) < settings.MIRRORED_SHARE), -points, points)
     points = np.clip(points * np.minimum(1, np.where(points < 0, -low, high)), low, high)
     for _ in range(settings.HALVINGS):
         unsafe = _unsafe(model, points)

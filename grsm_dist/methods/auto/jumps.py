@@ -103,7 +103,7 @@ def _jumps(
     """How far each row lies above the rest, if it is a jump. At most the share `most` of the rows can be jumps.
 
     The rows are in order of distance. A jump that is small beside the whole path stands out near the centre, so the
-    nearer half is searched too, and so on. There a narrow valley leaves gaps as well, but a surface `misses` only jumps.
+    nearer half is searched too, and so on. There a valley leaves gaps as well, but a surface `misses` only jumps.
     """
     sizes, count = np.zeros(len(values)), len(values)
     fewest = coded.shape[1] + settings.FEWEST_ORDINARY

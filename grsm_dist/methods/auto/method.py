@@ -124,13 +124,7 @@ class Auto(Table):
         fewest = max(settings.FEWEST_RUNS, min(inputs + 1, search.budget // settings.FEWEST_STEPS)) + (
             search.iteration % 2 == 0
         )
-        # While the moves are long, it is steps that the search lacks, not precision.
-        growth = (
-            settings.GROWTH / settings.HASTE
-            if state.stride > settings.LONG_STRIDE * np.sqrt(inputs)
-            else settings.GROWTH
-        )
-        runs = max(fewest, int(growth * search.spent)) if state.variances else least_runs(inputs)
+        runs = max(fewest, int(settings.GROWTH * search.spent)) if state.variances else least_runs(inputs)
         if self.batch:
             runs = self.batch * (max(1, runs // self.batch) if state.variances else -(-runs // self.batch))
         elif search.remaining < settings.LAST_ITERATION * runs and state.variances:

@@ -50,8 +50,7 @@ def _for_noise(model: Model, multipliers: Array) -> Array:
         distance = _GROWTHS[:, None] ** 2 * surface.metric * inputs
         misfit += price**2 * surface.misfit(distance)
         scatter += price**2 * surface.scatter(distance)
-    bends = multipliers @ np.abs(model.coefficients[:, inputs + 1 : 2 * inputs + 1]) * _GROWTHS[:, None] ** 2
-    fits = (misfit <= settings.MISFIT * scatter) & (bends <= settings.BEND * np.sqrt(scatter))
+    fits = misfit <= settings.MISFIT * scatter
     # Width does nothing against noise that grows with it.
     noise, drift = multipliers**2 @ [(surface.noise, surface.drift) for surface in model.surfaces]
     return np.asarray(

@@ -71,7 +71,7 @@ def best_of_those_run(model: Model, rows: Rows, near: Estimate, confidence: floa
     """Of the points near this one that were run without mishap, the best that is safe, or else the safest."""
     good = np.flatnonzero((rows.counts > 0) & (rows.jumps == 0))
     coded = model.coded(rows.points[good])
-    if model.failure_model and not rows.cliff:
+    if model.failure_model and not (rows.cliff or model.failure_model.odds.separated):
         # A run that got through where most fail was lucky.
         room = model.failure_model.room(coded)
         good, coded = good[room >= min(0, room.max())], coded[room >= min(0, room.max())]

@@ -6,8 +6,6 @@ the arithmetic from overflow and rounding stand where they are used.
 
 # Runs in each iteration, and the move
 GROWTH = 0.1  # an iteration adds this share to the runs, so that all fits cost a fixed multiple of the last
-LONG_STRIDE = 0.7  # a move is long beyond this many half-widths times the root of the inputs
-HASTE = 3  # after a long move an iteration adds this many times fewer runs
 FEWEST_RUNS = 3  # in an iteration
 FEWEST_STEPS = 10  # iterations are kept small enough for the budget to allow this many
 LAST_ITERATION = 1.5  # fewer runs than this many iterations' worth are all spent at once
@@ -22,7 +20,6 @@ FAILURE_CLEARANCE = 3  # log odds from the failing region within which only a po
 # The design
 MOST_OUTPUTS = 6  # only the outputs with the highest multipliers have a say in the design
 RANDOM_SHARE = 0.15  # of points left to chance: a design made for the model never shows where the model is wrong
-NEAR_QUANTILE = 0.15  # half of those points come from this nearest share of the candidates
 MOST_POINTS, MOST_POINTS_PER_SLOPE = 24, 4  # a batch larger than both repeats its points
 PRESSED = 0.02  # half-widths within which a bound counts as binding
 STIFFNESS = 40  # the curvature that a binding constraint stands for
@@ -32,8 +29,6 @@ CANDIDATES, CANDIDATES_PER_INPUT = 30, 6  # random directions to pick from
 CORNER_BLUR = 0.1  # half of the directions point to corners, give or take this much
 AXIS_RADIUS = 2.0  # the farthest candidate on a canonical axis, in half-widths
 ROOT_RADII = 0.25, 1.15  # a radius is the square of a draw from this range, and at most 1
-CRAMPED = 0.2  # half-widths of room under which a side is cramped
-MIRRORED_SHARE = 0.3  # of a cramped side's candidates, sent to the open side
 HALVINGS = 4  # of the distance of a candidate that may fail or lie far outside a constraint
 REDRAW_RADIUS = 0.3  # half-widths within which a repeated candidate is drawn again
 FAILURE_TRESPASS = 0.3  # log odds by which a run may go into the failing region
@@ -45,7 +40,6 @@ NOISE_LIMIT_LEVEL = 0.995  # of the upper confidence limit that they set on the 
 
 # A surface
 LENGTH_SAY = 16.0  # the squared distance at which a row has half a say in the inputs' lengths
-DWARFING = 100.0  # the departure, in spreads near the centre, at which a far row is doubted by one spread
 FRESH_ROUNDS = 32  # scoring steps for a fit that has no parameters to start from
 LEAST_GAIN = 0.05  # in log posterior, for which another scoring step is taken
 LONGEST_STEP = 6  # of scoring, in a log variance
@@ -119,7 +113,6 @@ LIKELY = 2.0  # standard errors by which the answer must beat the start
 # The region
 WIDTH_FACTORS = 0.3, 2.5  # the least and the most that one iteration multiplies a width by
 MISFIT = 0.5  # the misfit's variance at the edge of the region, over the noise's
-BEND = 20.0  # an input that bends the surface by this many deviations of the noise has shown enough
 STEADY = 2.0  # the most that noise widens the region in an input whose effect can be seen
 CLEAR = 12  # the squared t-ratio from which an effect can be seen
 DROWNED = 0.1  # the least effect of an input across the region, over the largest

@@ -89,8 +89,6 @@ def fit_surface(
     # The derivatives, by each parameter, of the log variances of the rows, the blocks and the terms.
     slopes = np.vstack([np.zeros((rows, len(theta))), np.eye(len(theta))[[_SEED] * len(layout.starts)], to_terms])
     squares, counts = layout.points**2, layout.counts
-    # Outside the region, a value that dwarfs those inside says nothing of them, and must not set the remainder.
-    remote = (squares.mean(axis=1) > 1) * (scaled / settings.DWARFING) ** 6
     inflation, last, damping = np.ones(rows), np.zeros(len(theta)), 1.0
     cutoff = np.inf if least_noise else settings.HUBER + np.sqrt(rows) / settings.HUBER_GROWTH
     for left in range(max(rounds, 1), -1, -1):
@@ -102,7 +100,7 @@ def fit_surface(
         metric = np.exp(-2 * theta[-inputs:]) / inputs
         distance = squares @ metric
         parts = np.array([noise / counts, drift * distance / counts, remainder * distance**power])
-        variances = parts.sum(axis=0) + remote
+        variances = parts.sum(axis=0)
         shares, priors = parts / variances, np.append(settings.FLAT, np.exp(to_terms @ theta) / sizes)
         solution = solve(layout, scaled, variances * inflation, seed, priors)
         if not left:
