@@ -65,6 +65,11 @@ def rescaled(case: Case, inputs: Sequence[float], outputs: float) -> Case:
     )
 
 
+def _sharing_noise(case: Case) -> Case:
+    """With noise of deviation 1 that depends on the seed alone."""
+    return replace(case, simulate=lambda x, seed: {"f0": case.truth(x)["f0"] + np.random.default_rng(seed).normal()})
+
+
 def _bowl(x: Array) -> float:
     return float(np.sqrt(1 + (x - 2) ** 2).sum() - len(x))
 
@@ -102,6 +107,7 @@ _ROWS = {
     "rosenbrock-no-noise": published("rosenbrock", 200, noise=0),
     "beale-common-seeds": published("beale", 200, common=True),
     "angun-common-seeds": published("angun", 100, common=True, percent=True),
+    "common-seeds": _sharing_noise(made(lambda x: [_bowl(x)], 0.0, [-1, 4], (-5, 5), 80, peers=())),
     "heavy-tails": made(lambda x: [_bowl(x)], lambda x, y, rng: y + 0.3 * rng.standard_t(2), [-3] * 3, (-10, 10), 300),
     "uneven-noise": made(
         _disc, lambda x, y, rng: y + 0.05 * (0.1 + x @ x) * rng.standard_normal(2), [0, -0.5], (-3, 3), 200, -2
@@ -115,6 +121,8 @@ _ROWS = {
         2 * float(ndtri(math.sqrt(0.9))),
     ),
     "failing-region": made(_cliff, 0.05, [-3, 0], (-5, 5), 200, _bowl(np.array([1.5, 1.5])), peers=()),
+    "cliff": made(lambda x: [1e6 if x.sum() > 3 else ((x - 3) ** 2).sum()], 0.1, [-2, -2], (-5, 5), 100, 4.5, peers=()),
+    "start-at-best": made(lambda x: [_bowl(x)], 0.3, [2] * 3, (-5, 5), 40, peers=()),
     "failing-by-chance": made(
         lambda x: [_bowl(x)],
         lambda x, y, rng: y + (0.3 * rng.standard_normal() if rng.random() > 0.25 else math.nan),

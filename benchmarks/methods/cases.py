@@ -32,6 +32,8 @@ class Case:
     target_feasible: float | None = None
     searches: int = 100
     peers: tuple[str, ...] = ("COBYQA", "TPE", "CMA-ES")
+    peer_searches: Mapping[str, int] = field(default_factory=dict)
+    """For peers that are too slow to make as many."""
     settings: Mapping[str, Any] = field(default_factory=dict)
 
     def slacks(self, outputs: Outputs) -> list[float]:

@@ -56,6 +56,14 @@ def _welded_beam(x: Array) -> list[float]:
     return [cost, shear / 13600 - 1, 16.8 / (width * depth**2) - 1, weld - width, 1 - buckling / 6000]
 
 
+_LOADS = np.array([61.0, 37, 19, 7, 1])
+
+
+def _cantilever(x: Array) -> list[float]:
+    """The weight of a beam of five sections, and its deflection. At the optimum x is proportional to load^(1/4)."""
+    return [0.0624 * x.sum(), (_LOADS / x**3).sum() - 1]
+
+
 def _production(x: Array) -> list[float]:
     """The cost of eight factors, for a least output of a Cobb-Douglas function."""
     return [x @ np.linspace(1, 3, 8), 3 - np.prod(x ** np.linspace(0.15, 0.05, 8))]
@@ -89,8 +97,18 @@ def _in_proportion(limit: float, draw: Callable[[np.random.Generator], float], d
 
 
 TUNED_ON = {
-    "tandem": boxed(_tandem, 0.2, [1.05] * 5, 6, 250),
-    "welded-beam": boxed(_welded_beam, 0.02, [0.125, 0.1, 0.1, 0.1], [2, 10, 10, 2], 200),
+    "tandem": boxed(_tandem, 0.2, [1.05] * 5, 6, 250, target=0.22),
+    "welded-beam": boxed(_welded_beam, 0.02, [0.125, 0.1, 0.1, 0.1], [2, 10, 10, 2], 200, target=0.02),
+    "cantilever": made(
+        _cantilever,
+        [0.01, 0.03],
+        [8] * 5,
+        (1, 20),
+        300,
+        0.0624 * (_LOADS**0.25).sum() ** (4 / 3),
+        percent=True,
+        target=0.4,
+    ),
     "production": boxed(_production, [0.3, 0.1], [0.2] * 8, 12, 300),
     "reliability": boxed(_reliability, [0.1, 0.02], [0.1] * 6, 12, 200),
     "ball": boxed(_ball, 0.1, [-2] * 10, 3, 300),
@@ -163,4 +181,11 @@ HELD_OUT = {
     "channels": boxed(_channels, [0.2, 0.2], [0] * 12, 6, 300),
     "tank": boxed(_tank, 0.04, [0.5, 0.5, 0.05], [4, 8, 2], 120),
     "filters": boxed(_filters, _in_proportion(4, lambda rng: rng.lognormal(-0.08, 0.4), 0.2), [0] * 5, 6, 200),
+}
+
+_AT_95 = {name: TUNED_ON[name] for name in ("tandem", "welded-beam", "cantilever", "reliability", "outage")} | HELD_OUT
+CONFIDENCE = _AT_95 | {
+    f"{name}-{level}": replace(_AT_95[name], settings={"confidence": level}, target=None)
+    for level in (0.8, 0.99)
+    for name in ("tandem", "truss", "dose", "filters")
 }

@@ -24,14 +24,6 @@ def _rosen_suzuki(x: Array) -> list[float]:
     ]
 
 
-_LOADS = np.array([61.0, 37, 19, 7, 1])
-
-
-def _cantilever(x: Array) -> list[float]:
-    """The weight of a beam of five sections, and its deflection. At the optimum x is proportional to load^(1/4)."""
-    return [0.0624 * x.sum(), (_LOADS / x**3).sum() - 1]
-
-
 _ARRIVALS = np.array([1.0, 4, 9])
 
 
@@ -49,9 +41,6 @@ def _decay(x: Array) -> list[float]:
 UNSEEN = {
     "branin": made(_branin, 1.0, [7, 12], ([-5, 0], [10, 15]), 100, 5 / (4 * math.pi)),
     "rosen-suzuki": made(_rosen_suzuki, 0.5, [0] * 4, (-5, 5), 200, -44),
-    "cantilever": made(
-        _cantilever, [0.01, 0.03], [8] * 5, (1, 20), 300, 0.0624 * (_LOADS**0.25).sum() ** (4 / 3), percent=True
-    ),
     "queues": made(
         _queues, lambda x, y, rng: y * rng.gamma(2500, 1 / 2500), [10, 15, 20], (_ARRIVALS + 0.01, 40), 200, 26
     ),

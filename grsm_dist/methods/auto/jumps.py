@@ -48,10 +48,8 @@ def with_jumps(rows: Rows, coded: Array, misses: Callable[[Places], Array]) -> R
     for output, values in enumerate(rows.means[ran].T):
         if rows.noise_limits[output, 0]:  # It has just two values, and the rarer is no jump.
             continue
-        worse, least_gap = (-values, settings.SLACK_JUMP) if output else (values, settings.JUMP)
-        sizes = _jumps(
-            coded[ran], worse, settings.MOST_COSTS, least_gap, None if output else lambda at: misses(ran[at])
-        )
+        worse, confirm = (-values, None) if output else (values, lambda at: misses(ran[at]))
+        sizes = _jumps(coded[ran], worse, settings.MOST_COSTS, confirm)
         repeated, not_repeated, untried = _repeats(rows.points[ran], sizes > 0)
         if not not_repeated and repeated < settings.RETRIALS and doubtful is None and len(untried):
             doubtful = untried[0]
@@ -64,13 +62,15 @@ def with_jumps(rows: Rows, coded: Array, misses: Callable[[Places], Array]) -> R
     if not (counts * (jumps == 0)).any():
         return rows
     failures = rows.failures + rows.counts - counts
-    return replace(rows, counts=counts, failures=failures, jumps=jumps * ~beyond, cliff=beyond.any(), doubtful=doubtful)
+    return replace(
+        rows, counts=counts, failures=failures, jumps=jumps * ~beyond, cliff=bool(beyond.any()), doubtful=doubtful
+    )
 
 
 def _windfalls(rows: Rows, coded: Array, among: Places, misses: Callable[[Places], Array]) -> Array:
     """Jumps for the better that strike anywhere. One that place predicts is a dip, which the surface has to show."""
     coded, values = coded[among], -rows.means[among, 0]
-    gains = _jumps(coded, values, settings.MOST_GAINS, settings.JUMP, lambda at: -misses(among[at]))
+    gains = _jumps(coded, values, settings.MOST_GAINS, lambda at: -misses(among[at]))
     return gains * (gains.any() and not _odds(coded, gains).depends_on_place(settings.FAILURE_LEVEL))
 
 
@@ -97,25 +97,30 @@ def _odds(coded: Array, jumps: Array) -> Odds:
     return fit_odds(coded, 1.0 * (jumps != 0), np.maximum(np.sqrt((coded**2).mean(axis=0)), 1.0))
 
 
-def _jumps(
-    coded: Array, values: Array, most: float, least_gap: float, misses: Callable[[Places], Array] | None
-) -> Array:
+def _jumps(coded: Array, values: Array, most: float, misses: Callable[[Places], Array] | None) -> Array:
     """How far each row lies above the rest, if it is a jump. At most the share `most` of the rows can be jumps.
 
-    The rows are in order of distance. A jump that is small beside the whole path stands out near the centre, so the
-    nearer half is searched too, and so on. There a valley leaves gaps as well, but a surface `misses` only jumps.
+    A very wide gap among all the values is a jump. So is a narrower one that a surface `misses`. The rows are in order
+    of distance, and the nearer half is searched too, and so on: a jump that is small beside the whole path stands out
+    near the centre.
     """
-    sizes, count = np.zeros(len(values)), len(values)
-    fewest = coded.shape[1] + settings.FEWEST_ORDINARY
-    while count == len(values) or (misses and count >= 2 * fewest):
+    sizes, fewest = np.zeros(len(values)), coded.shape[1] + settings.FEWEST_ORDINARY
+
+    def above_gap(count: int, least_gap: float) -> tuple[Places, Array]:
         left = np.flatnonzero(sizes[:count] == 0)
         order = left[np.argsort(values[left], kind="stable")]
-        if cut := _first_gap(coded[order], values[order] / 2, max(fewest, int((1 - most) * count)), least_gap):
-            above = order[cut:]
-            found = 2 * np.minimum(values[above] / 2 - values[order[cut // 2]] / 2, 8e307)
-            if count == len(values) or (misses and np.median(misses(above) / found) > settings.UNEXPLAINED):
-                sizes[above] = found
-        count = count // 2 or -1
+        cut = _first_gap(coded[order], values[order] / 2, max(fewest, int((1 - most) * count)), least_gap)
+        above = order[cut:] if cut else order[:0]
+        return above, 2 * np.minimum(values[above] / 2 - values[order[cut // 2 :][:1]] / 2, 8e307)
+
+    count = len(values)
+    above, found = above_gap(count, settings.PLAIN_JUMP)
+    sizes[above] = found
+    while misses and count >= 2 * fewest:
+        above, found = above_gap(count, settings.JUMP)
+        if len(above) and np.median(misses(above) / found) > settings.UNEXPLAINED:
+            sizes[above] = found
+        count //= 2
     return sizes
 
 

@@ -9,7 +9,7 @@ from grsm_dist.errors import InputError
 from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.axes import Axes
 from grsm_dist.methods.auto.design import first_design, least_runs, next_design
-from grsm_dist.methods.auto.region import next_width, widened
+from grsm_dist.methods.auto.region import next_width, resized, widened
 from grsm_dist.methods.auto.rows import Rows, lay_out
 from grsm_dist.methods.auto.safeguards import Estimate, best_of_those_run, estimate, is_unseen, is_worse, or_start
 from grsm_dist.methods.auto.subproblem import Optimum, best_point
@@ -72,11 +72,15 @@ class Auto(Table):
                 max(float(np.abs(model.coded(np.array(state.centre))).max()) / 2, settings.LEAST_REACH), settings.REACH
             )
 
-        # Runs go where the answer will be once the whole budget has narrowed the margins.
+        # Runs go where the answer will be once the whole budget has resized the margins.
         aim = best_point(model, reach, 1 - self.confidence, np.sqrt(search.spent / search.budget))
         blind = bool(rows.constant.all() or (rows.constant[1:] & (np.array(here.means[1:]) < 0)).any())
+        idle = search.spent >= search.budget * settings.BLIND_SHARE if blind else _has_converged(model, aim)
         if blind:
             aim, width = Optimum(0 * aim.coded, aim.multipliers), widened(axes, model.width)
+        elif idle:
+            # The subproblem is solved only to a share of the region, so a smaller one may still show a way on.
+            width = resized(model, settings.WIDTH_FACTORS[0])
         else:
             width = next_width(model, aim.multipliers, aim.coded, back)
         best = self._answer(model, rows, aim, reach, search)
@@ -85,7 +89,6 @@ class Auto(Table):
             best, contends = or_start(model, rows, here, best, self.confidence)
 
         growth, centre = width / model.width, model.natural(aim.coded)
-        idle = search.spent >= search.budget * settings.BLIND_SHARE if blind else _has_converged(model, aim)
         state = AutoState(
             centre=centre.tolist(),
             width=axes.moved(centre, width).tolist(),

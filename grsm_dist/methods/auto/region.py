@@ -32,6 +32,11 @@ def next_width(model: Model, multipliers: Array, move: Array, went_back: bool) -
     )
     growth = np.where(_unseen(model, multipliers, effects), np.maximum(growth, ceiling), growth)
     growth = np.clip(growth, _GROWTHS[0], settings.RETREAT if went_back else _GROWTHS[-1])
+    return resized(model, growth)
+
+
+def resized(model: Model, growth: Array | float) -> Array:
+    """The half-widths times `growth`, within their limits."""
     narrowest = np.maximum(
         settings.NARROWEST * model.axes.step, 1e-13 * np.abs(model.centre) / model.axes.stretch(model.centre)
     )
@@ -50,7 +55,8 @@ def _for_noise(model: Model, multipliers: Array) -> Array:
         distance = _GROWTHS[:, None] ** 2 * surface.metric * inputs
         misfit += price**2 * surface.misfit(distance)
         scatter += price**2 * surface.scatter(distance)
-    fits = misfit <= settings.MISFIT * scatter
+    bends = multipliers @ np.abs(model.coefficients[:, inputs + 1 : 2 * inputs + 1]) * _GROWTHS[:, None] ** 2
+    fits = (misfit <= settings.MISFIT * scatter) & (bends <= settings.BEND * np.sqrt(scatter))
     # Width does nothing against noise that grows with it.
     noise, drift = multipliers**2 @ [(surface.noise, surface.drift) for surface in model.surfaces]
     return np.asarray(

@@ -49,8 +49,8 @@ SEED_DRIFT = 4  # drift up to this many times a seed's variance is put down to t
 HUBER, HUBER_GROWTH = 3, 8  # Huber's cutoff is HUBER + sqrt(rows) / HUBER_GROWTH deviations
 SETTLED_WEIGHTS = 0.2  # the change in a log weight under which Huber's weights have settled
 SKEW_ALLOWANCE = 0.65  # the Cornish-Fisher term of a lower limit at 95%, for each unit of skewness
-UNDERSMOOTHING = 200.0  # the multiple of the remainder's variance that is added in the fit for a slack's level
-OPTIMISM = 0.12  # standard errors taken off a slack's level, times the root of the inputs less one
+UNDERSMOOTHING = 1000.0  # the multiple of the remainder's variance that is added in the fit for a slack's level
+OPTIMISM = 0.15  # standard errors taken off a slack's level, times the root of the inputs less one
 LOG_VARIANCES = -32.0, 60.0  # the range of a log variance
 LOG_LENGTHS = -5.0, 5.0  # the range of an input's log length
 POWERS = 1.5, 5.0  # the range of the power of distance with which the remainder grows
@@ -75,7 +75,7 @@ NEAR_BOUND = 0.002  # first steps from a bound within which it may go all the wa
 
 # Jumps
 JUMP = 3.0  # the least gap in an output's values that is a jump, over the spread of those below it
-SLACK_JUMP = 10.0  # the same for a slack
+PLAIN_JUMP = 10.0  # the same among all rows, for a jump that needs no surface to confirm it
 UNEXPLAINED = 0.4  # the share of a jump near the centre that a surface must miss, for it to count
 RETRIALS = 4  # points that jump again on another seed, after which a cliff is not tried any more
 FEWEST_ORDINARY = 3  # rows below a gap, beside one for each input
@@ -113,6 +113,7 @@ LIKELY = 2.0  # standard errors by which the answer must beat the start
 # The region
 WIDTH_FACTORS = 0.3, 2.5  # the least and the most that one iteration multiplies a width by
 MISFIT = 0.5  # the misfit's variance at the edge of the region, over the noise's
+BEND = 20.0  # an input that bends the surface by this many deviations of the noise has shown enough
 STEADY = 2.0  # the most that noise widens the region in an input whose effect can be seen
 CLEAR = 12  # the squared t-ratio from which an effect can be seen
 DROWNED = 0.1  # the least effect of an input across the region, over the largest

@@ -308,3 +308,17 @@ def test_a_budget_below_one_design_is_refused_with_the_least():
 def test_bad_settings_are_refused_by_name(settings):
     with pytest.raises(InputError, match=f"method.{next(iter(settings))}"):
         plan_of(SQUARE, 50, method={"name": "auto", **settings})
+
+
+def test_the_confidence_holds_on_a_constraint_that_is_no_polynomial():
+    """Five queues in a row. A method that is 95% feasible misses more than 3 of 16 searches less than once in 100."""
+    inputs = {name: {"low": 1.05, "high": 6} for name in "abcde"}
+
+    def simulate(x, seed):
+        e0, e1 = normals(2, seed, list(x.values()), False)
+        rates = np.array(list(x.values()))
+        return {"f": rates @ [1, 2, 1.5, 3, 0.5] + 0.2 * e0, "time": (1 / (rates - 1)).sum() + 0.2 * e1}
+
+    ends = np.array([search(simulate, inputs, 250, ["time <= 4"], n)[0].x for n in range(16)])
+    assert ((1 / (ends - 1)).sum(axis=1) > 4).sum() <= 3
+    assert np.median(ends @ [1, 2, 1.5, 3, 0.5]) < 17.2359 + 0.35
