@@ -88,10 +88,14 @@ def _recover(request: StudyRequest, files: Files, observer: Observer, accept_cha
         write_manifest(files, opened)
         raised, mended = spec.study.budget > stored.spec().study.budget, manifest.revision > stored.revision
         solutions = standing_solutions(runs, iterations, solutions, raised, mended, spec.study.postreplicates)
+    if not good and manifest.revision > (stored.revision if stored else 0):
+        # What a method did to get away from a simulator that never worked is no part of the search. It begins anew.
+        runs, iterations, solutions = runs.filter(pc.equal(runs["iteration"], 0)), iterations[:0], solutions[:0]
     with store_errors(files, "write"):
         appenders = {table: Appender(files, table, spec, contents) for table, contents in tables.items()}
-        if len(solutions) < len(tables["solutions"].rows):
-            appenders["solutions"].replace(solutions)
+        for table, kept in (("solutions", solutions), ("iterations", iterations), ("runs", runs)):
+            if len(kept) < len(tables[table].rows):
+                appenders[table].replace(kept)
     write_manifest(files, manifest)
     return OpenStudy(manifest, plan, Backlog(plan, runs, iterations, solutions), appenders)
 
