@@ -57,7 +57,11 @@ def _forms(out: Path) -> str:
 
 
 def _inventory(out: Path) -> str:
-    solutions = _solutions("inventory", out / "inventory", 200, 200, **{"method.name": "grsm"})
-    cost, feasible = solutions.y_cost.median(), (solutions.y_fill_rate >= 0.9).mean()
-    rows = [[len(solutions), f"{solutions.spent.mean():.0f}", f"{cost:.0f}", f"{feasible:.0%}"]]
-    return table("The inventory problem", ["searches", "mean runs", "median cost", "feasible"], rows)
+    rows = []
+    for step in (100, 50, 20):
+        changes = {"method.name": "grsm", "study.budget": 60, "study.verify": 0}
+        changes |= {"inputs.s.step": step, "inputs.Q.step": step}
+        solutions = _solutions("inventory", out / f"inventory-{step}", 200, 100, **changes)
+        cost, feasible = solutions.y_cost.median(), (solutions.y_fill_rate >= 0.9).mean()
+        rows.append([step, len(solutions), f"{solutions.spent.mean():.0f}", f"{cost:.0f}", f"{feasible:.0%}"])
+    return table("The inventory problem", ["`step`", "searches", "mean runs", "median cost", "feasible"], rows)

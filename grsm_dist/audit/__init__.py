@@ -54,9 +54,11 @@ def audit(files: Files, reruns: int = 0) -> Audit:
     findings = [*(Finding(PART, fault) for name in TABLES for fault in tables[name].faults), *code_findings]
     notes = [f"{_EVENTS[e.kind]} at {e.time}: {e.detail}" for e in manifest.events if e.kind in _EVENTS]
 
+    changed = any(e.kind in _EVENTS and not e.detail.startswith("study.verify was 0 ") for e in manifest.events)
     with one_blas_thread():
-        replayed = replay(plan, runs, iterations, solutions, state == "finished", _other_scipy(manifest))
+        replayed = replay(plan, runs, iterations, solutions, state == "finished", _other_scipy(manifest), changed)
     findings += replayed.findings
+    notes += replayed.notes
     if replayed.diverged:
         notes.append(f"Iterations that a resumed search could not repeat, and went on from: {replayed.diverged}.")
     if replayed.rounded:

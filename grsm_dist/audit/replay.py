@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from grsm_dist.audit.findings import DECISION, MISSING, RUN, SOLUTION, Finding, contrast
 from grsm_dist.audit.rounding import Fields, Tolerance
@@ -21,6 +22,7 @@ from grsm_dist.driver.seeds import SEARCH, STREAMS, Seeds
 from grsm_dist.driver.selection import choose_in_table
 from grsm_dist.methods.version import version_of
 from grsm_dist.spec.space import Point
+from grsm_dist.stats.arrays import ROUNDING
 from grsm_dist.store.columns import numbers, to_rows
 from grsm_dist.store.rows import (
     CHECKPOINT,
@@ -30,6 +32,7 @@ from grsm_dist.store.rows import (
     OK,
     POSTREPLICATE,
     TABLES,
+    VERIFICATION,
     IterationRow,
     MethodError,
     Record,
@@ -39,6 +42,8 @@ from grsm_dist.store.rows import (
 
 T = TypeVar("T")
 _POINTS = "points"
+_SAME_STEP = 1e-6
+"""In first steps: how far rounding may move the point that a verification steps back to."""
 
 
 @dataclass
@@ -49,6 +54,7 @@ class Replayed:
     rounded: int = 0
     """How many of those came out the same only but for rounding."""
     diverged: int = 0
+    notes: list[str] = field(default_factory=list)
     other_versions: Counter[int] = field(default_factory=Counter)
     """Iterations that were not replayed, by the version of the method that made them."""
 
@@ -62,11 +68,25 @@ class _FaultError(Exception):
 
 
 def replay(
-    plan: Plan, runs: pa.Table, iterations: pa.Table, solutions: pa.Table, finished: bool, other_scipy: bool
+    plan: Plan,
+    runs: pa.Table,
+    iterations: pa.Table,
+    solutions: pa.Table,
+    finished: bool,
+    other_scipy: bool,
+    changed: bool,
 ) -> Replayed:
+    """`changed` is whether the study's settings or code have changed since any verification began."""
     tolerance = Tolerance(plan, other_scipy)
     replayed, searches = Replayed(), plan.spec.study.macroreplicates
-    leader = choose_in_table(plan.spec, solutions) if finished and searches > 1 else None
+    leader = choose_in_table(plan.spec, solutions) if finished else None
+    # A release that chose by another rule, and had no verification, confirmed another point.
+    confirmed = _confirmed_searches(runs)
+    if leader and confirmed and leader.macroreplicate not in confirmed and not plan.verification_runs:
+        replayed.notes.append(
+            "The answer has no confirmation runs: another search's point has them. Resuming makes them."
+        )
+        leader = None
     for number, (own_runs, own_iterations, own_solutions) in _by_search([runs, iterations, solutions]):
         try:
             if not 0 <= number < searches:
@@ -78,8 +98,9 @@ def replay(
                 raise _FaultError(DECISION, "an iteration or its solution is stored twice")
             last = _replay_search(tolerance, ledger, replayed)
             for solution in own_solutions:
-                chosen = bool(leader and leader.macroreplicate == number)
-                replayed.rounded += not _replay_solution(tolerance, ledger, last, solution, chosen)
+                replayed.rounded += not _replay_solution(tolerance, ledger, last, solution)
+                if last and leader and leader.macroreplicate == number:
+                    _replay_answer(plan, ledger, last, changed, replayed)
                 replayed.solutions += 1
         except _FaultError as fault:
             replayed.findings.append(Finding(fault.kind, f"macro-replicate {number}: {fault}", number))
@@ -176,9 +197,7 @@ def _check_counts(plan: Plan, ledger: Ledger, previous: IterationRow | None, sto
         raise _FaultError(DECISION, f"iteration {number} ends outside the bounds")
 
 
-def _replay_solution(
-    tolerance: Tolerance, ledger: Ledger, last: IterationRow | None, stored: SolutionRow, chosen: bool
-) -> bool:
+def _replay_solution(tolerance: Tolerance, ledger: Ledger, last: IterationRow | None, stored: SolutionRow) -> bool:
     """Whether it comes out bit for bit. Raises unless it does so but for rounding."""
     if last is None or last.iteration + 1 < stored.iterations:
         raise _FaultError(MISSING, f"{len(ledger.iterations)} of its {stored.iterations} iterations are stored")
@@ -190,9 +209,30 @@ def _replay_solution(
     if wanted != again and (name := tolerance.first_excess(wanted, again, solution)):
         difference = f"For {name}, {contrast(wanted.get(name), again.get(name))}"
         raise _FaultError(SOLUTION, f"its solution does not follow from its fresh runs. {difference}")
-    if chosen:
-        _from_stored(FreshRuns(tolerance.plan, ledger, last, _log).confirm(), "the confirmation of its point")
     return wanted == again
+
+
+def _confirmed_searches(runs: pa.Table) -> set[int]:
+    return set(runs["macroreplicate"].filter(pc.equal(runs["purpose"], CONFIRMATION)).to_pylist())
+
+
+def _replay_answer(plan: Plan, ledger: Ledger, last: IterationRow, changed: bool, replayed: Replayed) -> None:
+    """The runs that confirm and verify the chosen point."""
+    fresh, unrepeated = FreshRuns(plan, ledger, last, _log), []
+    _from_stored(fresh.confirm(), "the confirmation of its point")
+
+    def checked(again: Point | None, stored: Point) -> None:
+        one, other = plan.space.to_vectors([stored, again or stored])
+        if again is None or (np.abs(one - other) > _SAME_STEP * plan.space.step + ROUNDING * np.abs(one)).any():
+            unrepeated.append(contrast(stored, again))
+
+    if stray := _from_stored(fresh.verify(checked), "the verification of its point"):
+        raise _FaultError(RUN, f"its verification has {stray} runs that it did not ask for")
+    if unrepeated and not changed:
+        raise _FaultError(DECISION, f"its verification does not follow from its runs. For a point, {unrepeated[0]}")
+    if unrepeated:
+        note = "Choices of the verification that were made under earlier settings, and would now be made otherwise"
+        replayed.notes.append(f"{note}: {len(unrepeated)}. Its verdict does not rest on them.")
 
 
 def _log(record: Record) -> None:
@@ -240,7 +280,7 @@ def faults_of_runs(plan: Plan, ledger: Ledger) -> Iterator[str]:
     for run, attempts in ledger.attempts.items():
         last = attempts[-1]
         kind = SEARCH if last.in_budget else last.purpose
-        if not last.in_budget and kind not in (POSTREPLICATE, CONFIRMATION, CHECKPOINT, KKT):
+        if not last.in_budget and kind not in (POSTREPLICATE, CONFIRMATION, CHECKPOINT, KKT, VERIFICATION):
             yield f"run {run} is marked as outside the budget, and its purpose is {kind}"
         elif not 0 <= last.stream < STREAMS or last.seed != seeds.of(kind, last.stream):
             yield f"run {run} has the seed {last.seed}, which the study's seed does not give it"

@@ -2,13 +2,15 @@
 
 from grsm_dist.cli.output import print_line, print_table
 from grsm_dist.formatting import number
-from grsm_dist.reporting import phrases
+from grsm_dist.reporting import assurance, phrases
 from grsm_dist.results.answer import Answer
 from grsm_dist.results.summary import Spread, Summary
 
 
 def print_summary(summary: Summary) -> None:
     print_line(f"{summary.folder}. {phrases.progress_sentence(summary)}")
+    if cautions := assurance.cautions(summary.best, summary.confidence):
+        print_line("\n" + "\n".join(cautions))
     if summary.best:
         _print_answer(summary, summary.best)
     if summary.spread and summary.method != "none":
@@ -26,7 +28,7 @@ def _print_answer(summary: Summary, best: Answer) -> None:
     if best.constraints:
         print_line("\nConstraints:")
         print_table(phrases.constraint_cells(best))
-    if sentences := phrases.verdict_sentences(best):
+    if sentences := [*assurance.verified_sentences(best), *phrases.verdict_sentences(best)]:
         print_line("\n" + "\n".join(sentences))
 
 

@@ -13,7 +13,7 @@ from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.selection import choose_in_table
 from grsm_dist.methods.base import BUDGET, FAILED, INFEASIBLE
 from grsm_dist.store.columns import numbers, to_rows
-from grsm_dist.store.rows import CONFIRMATION, OK
+from grsm_dist.store.rows import AFTER_CHOICE, OK
 
 
 def standing_solutions(
@@ -21,7 +21,7 @@ def standing_solutions(
 ) -> pa.Table:
     """The solutions that still stand: their rows are all there, and neither a raised budget nor a mend reopens them."""
     ended = numbers(solutions, "macroreplicate")
-    counted = pc.and_(pc.equal(runs["status"], OK), pc.not_equal(runs["purpose"], CONFIRMATION))
+    counted = pc.and_(pc.equal(runs["status"], OK), pc.invert(pc.is_in(runs["purpose"], pa.array(AFTER_CHOICE))))
     size = int(ended.max(initial=0)) + 1
     runs_ok = np.bincount(runs["macroreplicate"].filter(counted).to_numpy(), minlength=size)[ended]
     steps = np.bincount(numbers(iterations, "macroreplicate"), minlength=size)[ended]

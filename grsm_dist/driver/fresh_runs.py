@@ -10,16 +10,19 @@ from grsm_dist.driver.iterations import Wanting, to_json
 from grsm_dist.driver.ledger import Ledger, Trial
 from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.seeds import Seeds
-from grsm_dist.methods.base import FAILED
+from grsm_dist.driver.verification.verifier import Verifier
+from grsm_dist.methods.base import FAILED, INFEASIBLE
 from grsm_dist.spec.model import StudySettings
 from grsm_dist.spec.space import Point
 from grsm_dist.stats.intervals import mean_and_error
 from grsm_dist.store.rows import (
+    AFTER_CHOICE,
     CHECKPOINT,
     CONFIRMATION,
     KKT,
     OK,
     POSTREPLICATE,
+    VERIFICATION,
     IterationRow,
     MethodError,
     Record,
@@ -66,12 +69,27 @@ class FreshRuns:
             verdict, details = yield from self._test()
         y, se, replicates = means_of(fresh)
         runs = ledger.last_attempts(ledger.attempts)
-        runs_ok = sum(run.status == OK and run.purpose != CONFIRMATION for run in runs)
+        runs_ok = sum(run.status == OK and run.purpose not in AFTER_CHOICE for run in runs)
         ending = last.spent, last.stop or "", last.reason, verdict, details, last.iteration + 1, runs_ok
         return SolutionRow(ledger.macroreplicate, last.x, y or last.y, se, replicates, *ending)
 
     def confirm(self) -> Wanting[None]:
-        yield from self._have(self._replicates(CONFIRMATION, self._last.x))
+        if self._plan.spec.study.macroreplicates > 1:
+            yield from self._have(self._replicates(CONFIRMATION, self._last.x))
+
+    def verify(self, checked: Callable[[Point | None, Point], None] | None = None) -> Wanting[int]:
+        """Gives the number of stored runs that it had no place for. See `Verifier.verify`."""
+        plan, last = self._plan, self._last
+        if not plan.verification_runs or last.stop == INFEASIBLE:
+            return 0
+        verifier = Verifier(plan, self._ledger, last)
+        # Only this point's verification may lend its runs: another's would be missing from this one's record.
+        own = {run.run for visit in verifier.stored.values() for run in visit.values()}
+        self._known = {key: run for key, run in self._known.items() if key[0] != VERIFICATION or run in own}
+        visits = yield from verifier.verify(
+            lambda x, streams, retry: self._have([(VERIFICATION, x, stream) for stream in streams], retry), checked
+        )
+        return len(own - {run.run for visit in visits for run in visit.runs})
 
     def _replicates(self, purpose: str, x: Point) -> list[tuple[str, Point, int]]:
         return [(purpose, x, stream) for stream in range(self._plan.spec.study.postreplicates)]
@@ -102,7 +120,7 @@ class FreshRuns:
             self._emit(MethodError(self._ledger.macroreplicate, self._last.iteration, traceback.format_exc()))
             return "inconclusive", to_json({"reason": f"The test could not go on: {type(error).__name__}: {error}"})
 
-    def _have(self, asked: Sequence[tuple[str, Point, int]]) -> Wanting[list[RunRow]]:
+    def _have(self, asked: Sequence[tuple[str, Point, int]], retrying: bool = True) -> Wanting[list[RunRow]]:
         ledger, wanted = self._ledger, []
         for key in dict.fromkeys(asked):
             if key not in self._known:
@@ -110,7 +128,7 @@ class FreshRuns:
                 run = self._known[key] = next(self._free)
                 where = ledger.macroreplicate, run, 0, self._last.iteration
                 wanted.append(Trial(*where, purpose, False, stream, self._seeds.of(purpose, stream), x))
-            elif retry := ledger.next_attempt(self._known[key], self._plan):
+            elif retrying and (retry := ledger.next_attempt(self._known[key], self._plan)):
                 wanted.append(retry)
         if wanted:
             yield wanted

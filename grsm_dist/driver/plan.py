@@ -52,8 +52,13 @@ class Plan:
 
     @property
     def confirmation_runs(self) -> int:
-        """Choosing among several final points flatters the one chosen, so it gets fresh runs again."""
-        return self.spec.study.postreplicates * (self.spec.study.macroreplicates > 1)
+        """The most runs that the answer gets once it is chosen: to confirm it, if it had rivals, and to verify it."""
+        return self.spec.study.postreplicates * (self.spec.study.macroreplicates > 1) + self.verification_runs
+
+    @property
+    def verification_runs(self) -> int:
+        """At most."""
+        return self.spec.study.verify * bool(self.spec.objective.bounds)
 
     @property
     def space(self) -> Space:

@@ -1,6 +1,7 @@
 """Keeps count of a study as its rows go by: how far it is, which point leads, and whether the simulator works."""
 
 import logging
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
@@ -10,13 +11,14 @@ from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.selection import choose_row
 from grsm_dist.errors import InputError, SimulatorError
 from grsm_dist.methods.base import FAILED, INFEASIBLE
-from grsm_dist.simulators.outcome import BAD_OUTPUT
+from grsm_dist.simulators.outcome import BAD_OUTPUT, EXCEPTION
 from grsm_dist.store.rows import DIVERGED, OK, IterationRow, MethodError, Record, RunRow, SolutionRow
 
 logging.getLogger("grsm_dist").addHandler(logging.NullHandler())
 
 _MOST_FIRST_FAILURES = 20
-"""A study with no good run stops when a whole batch, or this many runs, have stayed failed."""
+"""Where no other point can help, a study with no good run stops when a batch, or this many runs, have stayed failed."""
+_FAULT_OF_CODE = re.compile(r"^(Import|ModuleNotFound|Syntax|Indentation|Tab|Name)Error\b", re.MULTILINE)
 
 
 class Progress(NamedTuple):
@@ -41,6 +43,15 @@ def log_error(error: MethodError) -> None:
     logging.getLogger("grsm_dist.methods").error("macro-replicate %d, iteration %d:\n%s", *error)
 
 
+def _is_plainly_broken(row: RunRow) -> bool:
+    """Whether the run would have failed at any point: it gave outputs of other names, or its code cannot be called."""
+    error = row.error or ""
+    if row.status == BAD_OUTPUT:
+        return bool(row.y) and "returned no output" in error
+    uncalled = row.status == EXCEPTION and ("Traceback" not in error or ", in <module>" in error)
+    return uncalled or bool(_FAULT_OF_CODE.search(error))
+
+
 class ProgressTracker:
     def __init__(self, plan: Plan, backlog: Backlog, observer: Observer) -> None:
         self._plan, self._observer = plan, observer
@@ -53,6 +64,7 @@ class ProgressTracker:
         self._incumbent: IterationRow | None = None
         self._warned: set[str] = set()
         self._first_failures = 0
+        self._first_failure: RunRow | None = None
         self._fatal_run: RunRow | None = None
 
     def count(self, rows: Sequence[Record], ledgers: Mapping[int, Ledger]) -> list[int]:
@@ -83,10 +95,11 @@ class ProgressTracker:
                 self.leader, self.leader_ledger = leader, ledgers[leader.macroreplicate]
         return [solution.macroreplicate for solution in solutions]
 
-    def show(self) -> None:
+    def show(self, ended: bool = False) -> None:
         study = self._plan.spec.study
         each = self._runs_of_ended / self.ended if self.ended else self._plan.most_runs
         expected = max(round(each * study.macroreplicates) + self._plan.confirmation_runs, self._runs)
+        expected = self._runs if ended else expected
         row = self.leader or self._incumbent
         best = {name: row.y[name] for name in self._plan.spec.objective.outputs if name in row.y} if row else {}
         fresh = bool(self.leader and self.leader.replicates)
@@ -97,17 +110,22 @@ class ProgressTracker:
         self.any_ok |= row.status == OK
         if not self.any_ok:
             self._first_failures += 1
-            if ends_batch or self._first_failures >= _MOST_FIRST_FAILURES:
+            self._first_failure = self._first_failure or row
+            # A method may yet find its way out of a region where the simulator fails. Fresh runs stay where they are.
+            hopeless = not row.in_budget or _is_plainly_broken(row)
+            if hopeless and (ends_batch or self._first_failures >= _MOST_FIRST_FAILURES):
                 self._fatal_run = row
 
     def check_simulator(self) -> None:
-        """Raises if the first runs have all failed."""
+        """Raises if no run has gone well, and the simulator is plainly broken or a method has given up."""
         if (row := self._fatal_run) and not self.any_ok:
             kind = InputError if row.status == BAD_OUTPUT else SimulatorError
             mend = "Mend the simulator or the study, and run it again with --accept-changes."
             raise kind(f"the first runs all failed. {self._describe(row)}\n{mend}")
 
     def _note(self, row: IterationRow) -> None:
+        if row.stop and row.spent and not self.any_ok:
+            self._fatal_run = self._first_failure
         if row.decision == DIVERGED:
             self._warn_once(DIVERGED, f"Macro-replicate {row.macroreplicate}, iteration {row.iteration}: {row.reason}")
         if self.leader is None and self._plan.spec.objective.output in row.y:

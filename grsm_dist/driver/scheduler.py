@@ -64,13 +64,13 @@ class Scheduler:
         self._tickets = itertools.count()
 
     def run(self) -> None:
-        """Ends every search, then confirms the point chosen among them."""
+        """Ends every search, then confirms and verifies the point chosen among them."""
         self._work()
         ledger = self._tracker.leader_ledger
-        if ledger and self._plan.spec.study.macroreplicates > 1:
+        if ledger and self._plan.confirmation_runs:
             self._step(self._take(ledger, confirming=True))
             self._work()
-        self._tracker.show()
+        self._tracker.show(ended=True)
 
     @cached_property
     def _pool(self) -> Pool:

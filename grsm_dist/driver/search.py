@@ -17,7 +17,7 @@ class SearchRunner:
     """`ask` for trials and `tell` their outcomes, in any order, until `ask` gives none. New rows go to `emit`."""
 
     def __init__(self, plan: Plan, ledger: Ledger, emit: Callable[[Record], None], confirming: bool = False) -> None:
-        """With `confirming`, the search has ended, and the trials are its confirmation runs."""
+        """With `confirming`, the search has ended, and the trials confirm and verify its point."""
         self.ledger = ledger
         self.pending: dict[int, Trial] = {}
         """The trials that were handed out and have no outcome yet, by run."""
@@ -51,4 +51,6 @@ class SearchRunner:
 
     def _confirm(self) -> Wanting[None]:
         last = self.ledger.iterations[max(self.ledger.iterations)]
-        return FreshRuns(self._plan, self.ledger, last, self._emit).confirm()
+        fresh = FreshRuns(self._plan, self.ledger, last, self._emit)
+        yield from fresh.confirm()
+        yield from fresh.verify()

@@ -10,23 +10,37 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from grsm_dist.spec.model import Objective, Spec
+from grsm_dist.spec.constraints import Constraint
+from grsm_dist.spec.model import Spec
 from grsm_dist.stats.arrays import Array
-from grsm_dist.stats.intervals import student_quantile
+from grsm_dist.stats.intervals import ones_among, student_quantile
 from grsm_dist.store.columns import numbers, to_rows
 from grsm_dist.store.rows import SolutionRow
 
 CONFIDENCE = 0.95
+TAIL = 0.025
+"""The chance that one given end of an interval is wrong."""
 
 
-def _scores(objective: Objective, y: Mapping[str, Array], se: Mapping[str, Array]) -> Array:
-    """Each constraint's slack in standard errors: one row for each. Without an error it is infinite, with its sign."""
-    rows = []
-    for bound in objective.bounds:
-        slack, error = bound.slack(y[bound.output]), se[bound.output]
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            rows.append(np.where(error > 0, slack / error, np.where(slack >= 0, np.inf, -np.inf)))
-    return np.array(rows).reshape(len(rows), len(y[objective.output]))
+def _judge(
+    bound: Constraint, means: Array, errors: Array, good: NDArray[np.int64], failed: NDArray[np.int64], tail: float
+) -> tuple[Array, NDArray[np.bool_]]:
+    """For each solution: its slack in standard errors, and whether that shows the constraint to hold."""
+    slack = bound.slack(means)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        scores = np.where(errors > 0, slack / errors, np.where(slack >= 0, np.inf, -np.inf))
+    counts, places = np.unique(np.maximum(good, 2), return_inverse=True)
+    holds = (scores >= student_quantile(1 - tail, counts - 1)[places]) & (failed == 0)
+    ones = ones_among(means, errors, good)
+    allowed = bound.bound if bound.sign < 0 else 1 - bound.bound
+    if (binary := ~np.isnan(ones)).any() and 0 <= allowed < 1:
+        from scipy.special import bdtr, ndtri
+
+        # The exact test, in which a failed run counts against the point. Its mid-p-value gives the score.
+        bad, total = ((ones if bound.sign < 0 else good - ones) + failed)[binary], (good + failed)[binary]
+        p, p_of_fewer = bdtr(bad, total, allowed), np.where(bad > 0, bdtr(np.maximum(bad - 1, 0), total, allowed), 0.0)
+        scores[binary], holds[binary] = -ndtri((p + p_of_fewer) / 2), p <= tail
+    return scores, holds
 
 
 def choose(
@@ -41,18 +55,22 @@ def choose(
     value = objective.sign * y[objective.output]
     if np.isnan(value).all():
         return None
-    worst = _scores(objective, y, se).min(axis=0, initial=np.inf)
     # Among many points near a boundary, some look safe by luck. Bonferroni's inequality allows for that.
-    comparisons = max(len(objective.bounds), 1) * spec.study.macroreplicates
-    counts, places = np.unique(np.maximum(replicates, 2), return_inverse=True)
-    needed = student_quantile(1 - (1 - CONFIDENCE) / comparisons, counts - 1)[places]
-    holds = worst >= needed
+    tail = (1 - CONFIDENCE) / (max(len(objective.bounds), 1) * spec.study.macroreplicates)
+    failed = np.where(replicates > 0, np.maximum(spec.study.postreplicates - replicates, 0), 0)
+    worst, holds = np.full(len(value), np.inf), np.ones(len(value), dtype=bool)
+    for bound in objective.bounds:
+        scores, shown = _judge(bound, y[bound.output], se[bound.output], replicates, failed, tail)
+        worst, holds = np.minimum(worst, scores), holds & shown
     violation = np.zeros(len(value))
     for bound in objective.bounds:
-        violation += np.maximum(-bound.slack(y[bound.output]), 0) / (abs(bound.bound) or 1)
+        with np.errstate(over="ignore"):
+            violation += np.maximum(-bound.slack(y[bound.output]), 0) / (abs(bound.bound) or 1)
     doubt = np.where(holds, -np.inf, -worst)
+    # Means that meet the constraints come before those that do not, and first those that no failed run puts in doubt.
+    tier = np.where(holds, 0, np.where(worst < 0, 3, 1 + (failed > 0)))
     # The last key decides first. A point with too few fresh runs for an interval yields to one that has enough.
-    keys = macroreplicates, value, violation, doubt, -np.minimum(replicates, 2), np.isnan(value)
+    keys = macroreplicates, value, violation, doubt, tier, -np.minimum(replicates, 2), np.isnan(value)
     return int(np.lexsort(keys)[0])
 
 

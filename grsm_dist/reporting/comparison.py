@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 
+from grsm_dist.driver.verification.visits import confidence_of
 from grsm_dist.formatting import counted, digits_for, number
+from grsm_dist.reporting import assurance
 from grsm_dist.results.bootstrap import Estimate
 from grsm_dist.results.comparison import Comparison
 from grsm_dist.results.finals import Finals, finals_of
@@ -75,8 +77,11 @@ def _share(estimate: Estimate | None) -> Cell:
 
 def cautions(studies: Sequence[Snapshot], comparison: Comparison) -> list[str]:
     """All that makes the comparison less sure than its intervals say."""
-    pairs = zip(studies, comparison.studies, strict=True)
+    pairs = list(zip(studies, comparison.studies, strict=True))
     found = [f"{result.name}: {caution}" for study, result in pairs for caution in _cautions(study, finals_of(study))]
+    for study, result in pairs:
+        own = assurance.cautions(result.best, confidence_of(study.spec))
+        found += [f"{result.name}, at its recommended point: {caution}" for caution in own]
     if len({result.budget for result in comparison.studies}) > 1:
         found.append("The budgets differ. The progress curves compare the studies at equal cost.")
     return found
@@ -90,6 +95,11 @@ def _cautions(study: Snapshot, finals: Finals) -> list[str]:
     if lacking := int((~finals.valued).sum()):
         searches = counted(lacking, "search", "searches")
         cautions.append(f"{searches} ended with no value: left out of the means, and counted as not feasible.")
+    if finals.failed:
+        failed = counted(finals.failed, "post-replicate")
+        cautions.append(
+            f"{failed} failed. The means and the share feasible rest on the others alone, and may be far off."
+        )
     if not finals.fresh:
         cautions.append("it has no post-replicates. Its values are the searches' own estimates, which flatter it.")
     if planned == 1:

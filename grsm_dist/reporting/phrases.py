@@ -3,7 +3,7 @@
 from grsm_dist.formatting import counted, digits_for, number
 from grsm_dist.results.answer import Answer
 from grsm_dist.results.summary import Spread, Summary
-from grsm_dist.store.rows import CONFIRMATION, POSTREPLICATE
+from grsm_dist.store.rows import CONFIRMATION, POSTREPLICATE, VERIFICATION
 
 _STANDINGS = {
     "holds": "holds: the whole interval meets it",
@@ -22,11 +22,18 @@ def progress_sentence(summary: Summary) -> str:
 def goal(summary: Summary) -> str:
     if summary.method == "none":
         return "The start point"
+    if summary.best and summary.best.verification and summary.best.verification.moved_from:
+        return f"A safer point near the best found by {summary.method} to {summary.sense} {summary.objective}"
     best = "The best point found" if summary.state in ("finished", "failed") else "The best point so far"
     return f"{best} by {summary.method} to {summary.sense} {summary.objective}"
 
 
 def source_sentence(summary: Summary, best: Answer) -> str:
+    if best.source == VERIFICATION:
+        runs = counted(best.replicates, "fresh run")
+        return (
+            f"Means of {runs} at this point, made to verify it. The intervals allow for stopping once they looked good."
+        )
     if best.source == CONFIRMATION:
         return f"Means of {counted(best.replicates, 'fresh run')}, made after this point was chosen."
     if best.source == POSTREPLICATE:
@@ -40,20 +47,29 @@ def output_cells(best: Answer) -> list[tuple[str, str, str]]:
     cells = []
     for name, mean in best.y.items():
         interval = best.intervals.get(name)
-        digits = digits_for(mean, interval and interval[1] - mean)
+        digits = digits_for(mean, interval and max(interval[1] - mean, mean - interval[0]))
         cells.append((name, number(mean, digits), " to ".join(number(end, digits) for end in interval or ())))
     return cells
 
 
 def constraint_cells(best: Answer) -> list[tuple[str, str]]:
     words = _STANDINGS if best.intervals else _WITHOUT_INTERVAL
+    if best.failed:
+        failed = f"{counted(best.failed, 'fresh run')} failed"
+        words = {
+            "holds": "holds: the whole interval meets it, with each failed run counted against it",
+            "likely": f"likely: the mean meets it, but {failed}",
+            "doubtful": f"doubtful: {failed}, and nothing shows that it is met",
+            "violated": _STANDINGS["violated"],
+        }
     return [(constraint, words[standing]) for constraint, standing in best.constraints.items()]
 
 
 def spread_sentence(spread: Spread, constrained: bool) -> str:
     source = "post-replicates" if spread.fresh else "the searches' own estimates"
     feasible = f"; {spread.feasible:,} of them meet every constraint on those" if constrained else ""
-    return f"Over {spread.count:,} final points, by {source}{feasible}."
+    failed = f" That leaves out {counted(spread.failed, 'failed run')}." * bool(spread.failed)
+    return f"Over {spread.count:,} final points, by {source}{feasible}.{failed}"
 
 
 def verdict_sentences(best: Answer) -> list[str]:

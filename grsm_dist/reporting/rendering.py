@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from grsm_dist.formatting import counted, input_text, output_text, printable
-from grsm_dist.reporting import phrases
+from grsm_dist.reporting import assurance, phrases
 
 _LONGEST = 3000
 
@@ -44,5 +44,5 @@ def _environment() -> Environment:
         counted=counted,
         clipped=clipped,
     )
-    environment.globals.update(phrases=phrases)
+    environment.globals.update(assurance=assurance, phrases=phrases)
     return environment

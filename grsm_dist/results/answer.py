@@ -1,22 +1,25 @@
 """The recommended point of a study, with intervals and the standing of each constraint."""
 
+import dataclasses
 import json
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from grsm_dist.driver.evidence import Background, Interval, Sample, Standing
 from grsm_dist.driver.fresh_runs import means_of
-from grsm_dist.driver.selection import CONFIDENCE, choose, choose_in_table
-from grsm_dist.spec.constraints import Constraint
-from grsm_dist.stats.intervals import student_quantile
-from grsm_dist.store.columns import numbers, to_rows
-from grsm_dist.store.reader import Snapshot
-from grsm_dist.store.rows import CONFIRMATION, POSTREPLICATE, SolutionRow
-
-Standing = Literal["holds", "likely", "doubtful", "violated"]
+from grsm_dist.driver.selection import CONFIDENCE, TAIL, choose, choose_in_table
+from grsm_dist.driver.verification.visits import Visit, by_visit
+from grsm_dist.results.contradictions import Contradiction, contradictions_of
+from grsm_dist.results.verification import Verification, verification_of, visits_in
+from grsm_dist.spec.space import Space
+from grsm_dist.store.columns import numbers, outputs_among, to_rows
+from grsm_dist.store.reader import Snapshot, details_of
+from grsm_dist.store.rows import CONFIRMATION, OK, POSTREPLICATE, VERIFICATION, RunRow, SolutionRow
 
 
 @dataclass(frozen=True)
@@ -32,14 +35,16 @@ class Answer:
     se : dict of str to float
         The standard error of each mean. It is empty with fewer than two fresh runs.
     intervals : dict of str to (float, float)
-        A 95% Student interval for each mean that has a standard error.
+        A 95% interval for each mean that has a standard error: Student's, or the exact binomial one for an output of
+        zeros and ones. Those from a verification are wider, to allow for its stopping when the runs looked good.
     constraints : dict of str to str
         How each constraint stands. It `"holds"` if the whole interval meets it, and is `"violated"` if none of it does.
-        Otherwise it is `"likely"` if the mean meets it, and `"doubtful"` if not.
-    source : {"confirmation", "postreplicate", "search"}
-        Where `y` comes from: fresh runs made after this point was chosen among several searches; fresh runs made when
-        its search ended; or the search's own estimate, which tends to flatter. A fresh run has a seed that no search
-        used.
+        Otherwise it is `"likely"` if the mean meets it, and `"doubtful"` if not. Where fresh runs failed, it does not
+        hold on the others alone, and is `"doubtful"` if over a tenth did.
+    source : {"verification", "confirmation", "postreplicate", "search"}
+        Where `y` comes from: the fresh runs that `verify` made; fresh runs made after this point was chosen among
+        several searches; fresh runs made when its search ended; or the search's own estimate, which tends to flatter.
+        A fresh run has a seed that no search used.
     replicates : int
         The number of fresh runs behind `y`.
     macroreplicate : int
@@ -49,6 +54,18 @@ class Answer:
         `"lack_of_fit"` or `"inconclusive"`.
     kkt : dict or None
         That test's reason, multipliers and p-values.
+    failed : int
+        The fresh runs at this point that failed, and are not in `y`.
+    verified : bool or None
+        Whether fresh runs have shown every constraint to hold at the method's `confidence`. None unless `verify` asked.
+    verification : object or None
+        How that went: its `outcome`, its `runs` and `points`, the search's answer as `moved_from` if a safer point took
+        its place, and `runs_needed` if it did not succeed.
+    chance_feasible : float or None
+        The method's own probability that all constraints hold here, if it states one.
+    contradictions : list
+        The outputs for which fresh runs contradict the search, each with `output`, `estimate`, `mean`, and the
+        constraint that is `broken` against the search's belief, if any.
 
     Examples
     --------
@@ -76,48 +93,143 @@ class Answer:
     macroreplicate: int
     verdict: str | None
     kkt: dict[str, Any] | None
+    failed: int = 0
+    verified: bool | None = None
+    verification: Verification | None = None
+    chance_feasible: float | None = None
+    contradictions: list[Contradiction] = field(default_factory=list)
 
 
 def answer_of(study: Snapshot) -> Answer | None:
     """Until a search has ended, this is the best incumbent. None if there is not even that."""
-    solution = choose_in_table(study.spec, study.solutions) or _best_incumbent(study)
+    spec = study.spec
+    solution = choose_in_table(spec, study.solutions) or _best_incumbent(study)
     if solution is None:
         return None
-    y, se, replicates = solution.y, solution.se, solution.replicates
-    source = POSTREPLICATE if replicates else "search"
-    confirmed = means_of(_confirmation(study, solution))
-    if confirmed[2] >= max(min(replicates, 2), 1):
-        (y, se, replicates), source = confirmed, CONFIRMATION
-    required = study.spec.objective.outputs
-    y = {name: y[name] for name in [*required, *sorted(y)] if name in y}
-    reach = float(student_quantile((1 + CONFIDENCE) / 2, replicates - 1)) if se else 0.0
-    intervals = {name: (y[name] - reach * se[name], y[name] + reach * se[name]) for name in y if name in se}
-    bounds = [bound for bound in study.spec.objective.bounds if bound.output in y]
-    return Answer(
-        x=dict(zip(study.spec.inputs, solution.x, strict=True)),
+    search = _Search(study, solution)
+    answer = _searchs_answer(study, solution, search)
+    if not spec.study.verify:
+        return answer
+    # While runs are still coming in, those that are stored may be only a part of their batch.
+    ended = study.state in ("finished", "failed") and len(study.solutions) == spec.study.macroreplicates
+    visits = visits_in(spec, search.background, by_visit(search.verification_runs())) if ended else []
+    verification, visit = verification_of(spec, solution, visits)
+    verified = verification.outcome in ("verified", "unconstrained")
+    answer = dataclasses.replace(answer, verified=verified, verification=verification)
+    if visits and len(visits[0].runs) - visits[0].failed > answer.replicates:
+        answer = dataclasses.replace(answer, contradictions=search.contradictions(visits[0].samples))
+    return _visited_answer(study, answer, visit) if visit else answer
+
+
+def _searchs_answer(study: Snapshot, solution: SolutionRow, search: "_Search") -> Answer:
+    spec = study.spec
+    runs, confirming = (search.fresh_runs(purpose) for purpose in (POSTREPLICATE, CONFIRMATION))
+    source, background = POSTREPLICATE, search.background
+    if sum(run.status == OK for run in confirming) >= max(min(solution.replicates, 2), 1):
+        runs, source = confirming, CONFIRMATION
+        background = background.joined(Background.of(Space.of(spec.inputs), runs, list(background.y)))
+    else:
+        runs += [run for run in confirming if run.status != OK]
+    failed = sum(run.status != OK for run in runs)
+    y = {name: solution.y[name] for name in [*spec.objective.outputs, *sorted(solution.y)] if name in solution.y}
+    standings: dict[str, Standing] = {
+        str(bound): "likely" if bound.slack(y[bound.output]) >= 0 and not failed else "doubtful"
+        for bound in spec.objective.bounds
+        if bound.output in y
+    }
+    answer = Answer(
+        x=Space.of(spec.inputs).named(solution.x),
         y=y,
-        se={name: se[name] for name in intervals},
-        intervals=intervals,
-        constraints={str(bound): _standing(bound, y[bound.output], intervals.get(bound.output)) for bound in bounds},
-        source=source,
-        replicates=replicates,
+        se={},
+        intervals={},
+        constraints=standings,
+        source="search",
+        replicates=0,
         macroreplicate=solution.macroreplicate,
         verdict=solution.verdict,
         kkt=json.loads(solution.kkt) if solution.kkt else None,
+        failed=failed,
+        chance_feasible=search.details.get("chance_feasible") if spec.objective.bounds else None,
+    )
+    if failed == len(runs):
+        return answer
+    samples = {name: background.sample(runs, name) for name in spec.objective.outputs}
+    answer = dataclasses.replace(answer, source=source, contradictions=search.contradictions(samples))
+    return _measured(study, answer, runs, background, lambda sample: sample.interval(TAIL))
+
+
+def _visited_answer(study: Snapshot, answer: Answer, visit: Visit) -> Answer:
+    good = len(visit.runs) - visit.failed
+    if visit.number:
+        # The optimality test and the method's chance were of the point that was left.
+        x = Space.of(study.spec.inputs).named(visit.x)
+        answer = dataclasses.replace(answer, x=x, verdict=None, kkt=None, chance_feasible=None)
+    elif not good or (good <= answer.replicates and not visit.verified and not visit.failed):
+        return answer
+    answer = dataclasses.replace(answer, source=VERIFICATION)
+    return _measured(study, answer, visit.runs, visit.background, lambda sample: visit.interval(sample, CONFIDENCE))
+
+
+def _measured(
+    study: Snapshot,
+    answer: Answer,
+    runs: Sequence[RunRow],
+    background: Background,
+    interval_of: Callable[[Sample], Interval | None],
+) -> Answer:
+    """The answer, with all its values taken from these runs."""
+    objective, (means, errors, good) = study.spec.objective, means_of(runs)
+    samples = {name: background.sample(runs, name) for name in dict.fromkeys([*objective.outputs, *sorted(means)])}
+    intervals = {name: interval for name, sample in samples.items() if (interval := interval_of(sample))}
+    return dataclasses.replace(
+        answer,
+        y={name: means[name] for name in samples},
+        se={name: errors[name] for name in intervals},
+        intervals=intervals,
+        constraints={str(b): samples[b.output].standing(b, intervals.get(b.output)) for b in objective.bounds},
+        replicates=good,
+        failed=len(runs) - good,
     )
 
 
-def _standing(bound: Constraint, mean: float, interval: tuple[float, float] | None) -> Standing:
-    ends = [bound.slack(end) >= 0 for end in interval or ()]
-    if bound.slack(mean) >= 0:
-        return "holds" if ends and all(ends) else "likely"
-    return "violated" if ends and not any(ends) else "doubtful"
+class _Search:
+    """The rows of the search that found the answer. Only its fresh runs become Python objects."""
 
+    def __init__(self, study: Snapshot, solution: SolutionRow) -> None:
+        self._spec, self._solution = study.spec, solution
+        runs, steps = (
+            table.filter(pc.equal(table["macroreplicate"], solution.macroreplicate))
+            for table in (study.runs, study.iterations)
+        )
+        self._runs, self._steps = runs, steps
+        earlier = pc.or_(runs["in_budget"], pc.equal(runs["purpose"], POSTREPLICATE))
+        good = runs.filter(pc.and_(earlier, pc.equal(runs["status"], OK)))
+        y = {name: numbers(good, f"y_{name}") for name in outputs_among(good.column_names)}
+        self.background = Background(self._points(good), y)
+        last = steps.filter(pc.equal(steps["iteration"], solution.iterations - 1))
+        self._estimates = to_rows("iterations", last)[0].y if len(last) else {}
+        self.details = details_of(study, solution.macroreplicate, solution.iterations - 1)
 
-def _confirmation(study: Snapshot, solution: SolutionRow) -> list[Any]:
-    own = study.runs.filter(pc.equal(study.runs["macroreplicate"], solution.macroreplicate))
-    rows = to_rows("runs", own.filter(pc.equal(own["purpose"], CONFIRMATION)))
-    return sorted((row for row in rows if row.x == solution.x), key=lambda row: row.run)
+    def fresh_runs(self, purpose: str) -> list[RunRow]:
+        """Those at the final point of a search that has ended."""
+        return [run for run in self._last_attempts(purpose) if run.x == self._solution.x and self._solution.iterations]
+
+    def verification_runs(self) -> list[RunRow]:
+        final = Space.of(self._spec.inputs).to_vectors([self._solution.x])
+        ends = set(numbers(self._steps, "iteration")[(self._points(self._steps) == final).all(axis=1)].tolist())
+        return [run for run in self._last_attempts(VERIFICATION) if run.iteration in ends]
+
+    def contradictions(self, samples: dict[str, Sample]) -> list[Contradiction]:
+        if not self._estimates or not len(self.background.points):
+            return []
+        return contradictions_of(self._spec.objective, self._estimates, self.details, samples, self.background)
+
+    def _last_attempts(self, purpose: str) -> list[RunRow]:
+        rows = to_rows("runs", self._runs.filter(pc.equal(self._runs["purpose"], purpose)))
+        return list({row.run: row for row in sorted(rows, key=lambda row: (row.run, row.attempt))}.values())
+
+    def _points(self, rows: pa.Table) -> np.ndarray:
+        return np.column_stack([numbers(rows, f"x_{name}") for name in self._spec.inputs])
 
 
 def _best_incumbent(study: Snapshot) -> SolutionRow | None:

@@ -9,9 +9,11 @@ import numpy as np
 
 from grsm_dist.errors import InputError
 from grsm_dist.results.answer import Answer, answer_of
-from grsm_dist.results.bootstrap import Estimate, difference_of, mean_of, share_of
+from grsm_dist.results.bootstrap import Estimate, binomial_interval, difference_of, mean_of, share_of
 from grsm_dist.results.finals import Finals, finals_of
 from grsm_dist.spec.changes import as_setting, differences
+from grsm_dist.stats.intervals import ones_among
+from grsm_dist.store.columns import numbers
 from grsm_dist.store.reader import Snapshot
 
 
@@ -66,7 +68,7 @@ def compare(studies: Sequence[Snapshot]) -> Comparison:
             ended=len(finals.spent),
             spent=float(finals.spent.mean()) if len(finals.spent) else None,
             fresh=finals.fresh,
-            y={output: mean_of(finals.y[output]) for output in objective.outputs},
+            y={output: _mean_over_searches(study, finals, output) for output in objective.outputs},
             feasible=share_of(finals.feasible.astype(float)),
             difference=mean_of(own - other) if paired else difference_of(own, other) if comparable else None,
             paired=paired,
@@ -74,6 +76,17 @@ def compare(studies: Sequence[Snapshot]) -> Comparison:
         )
         results.append(result)
     return Comparison(objective.sense, objective.output, list(map(str, objective.bounds)), results)
+
+
+def _mean_over_searches(study: Snapshot, finals: Finals, output: str) -> Estimate | None:
+    """Searches that all saw no event agree exactly, so zeros and ones get at least their pooled interval."""
+    mean, solutions = mean_of(finals.y[output]), study.solutions.sort_by("macroreplicate").filter(finals.valued)
+    counts = numbers(solutions, "replicates")
+    ones = ones_among(numbers(solutions, f"y_{output}"), numbers(solutions, f"se_{output}"), counts)
+    if mean is None or mean.interval is None or np.isnan(ones).any():
+        return mean
+    low, high = binomial_interval(int(ones.sum()), int(counts.sum()) + finals.failed, finals.failed)
+    return Estimate(mean.value, (max(min(low, mean.interval[0]), 0.0), min(max(high, mean.interval[1]), 1.0)))
 
 
 def _are_paired(study: Snapshot, finals: Finals, first: Snapshot, baseline: Finals) -> bool:

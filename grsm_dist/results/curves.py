@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from grsm_dist.driver.fresh_runs import checkpoint_marks
-from grsm_dist.driver.selection import CONFIDENCE
+from grsm_dist.driver.selection import TAIL
 from grsm_dist.results.finals import finals_of
 from grsm_dist.stats.arrays import Array
-from grsm_dist.stats.intervals import student_quantile
+from grsm_dist.stats.intervals import binary_unit, highest_chance, mean_and_error, ones_among, student_quantile
 from grsm_dist.store.columns import numbers
 from grsm_dist.store.reader import Snapshot
 from grsm_dist.store.rows import CHECKPOINT, OK
@@ -20,6 +20,7 @@ from grsm_dist.store.rows import CHECKPOINT, OK
 Whole = NDArray[np.int64]
 
 _MOST_MARKS = 120
+_SQUARES_OVERFLOW = 1e140
 _QUORUM = 0.9
 """A mark is left out unless this share of the searches has a value there: the first few are no fair sample."""
 
@@ -30,7 +31,9 @@ class Curves:
     y: dict[str, Array]
     """For each output, a row for each search and a column for each of `spent`. NaN where there is no value."""
     margins: dict[str, Array]
-    """Like `y`: half the width of each mean's 95% interval. Empty for the searches' own estimates."""
+    """Like `y`: how far each mean's 95% interval reaches above it. Empty for the searches' own estimates."""
+    lower_margins: dict[str, Array]
+    """The same below it. They differ for an output of zeros and ones."""
     searches: int
 
     @property
@@ -52,7 +55,7 @@ def estimated_curves(study: Snapshot, outputs: Sequence[str], until: int = 0) ->
     rows = steps.latest(searches, marks)
     known = (rows >= 0) & ((marks <= reached[:, None]) | bool(len(ended)))
     y = {name: np.where(known, numbers(study.iterations, f"y_{name}")[rows], np.nan) for name in outputs}
-    return _with_quorum(marks, y, {})
+    return _with_quorum(marks, y, {}, {})
 
 
 def fresh_curves(study: Snapshot, outputs: Sequence[str], until: int = 0) -> Curves | None:
@@ -81,9 +84,17 @@ def fresh_curves(study: Snapshot, outputs: Sequence[str], until: int = 0) -> Cur
     y = {name: along(name, "mean", finals.y[name]) for name in outputs}
     counts = along(outputs[0], "count", numbers(solutions, "replicates"))
     distinct, places = np.unique(counts, return_inverse=True)
-    reach = student_quantile((1 + CONFIDENCE) / 2, distinct - 1)[places].reshape(counts.shape)
-    margins = {name: reach * along(name, "sem", numbers(solutions, f"se_{name}")) for name in outputs}
-    return _with_quorum(np.append(marks, end), y, margins)
+    reach = student_quantile(1 - TAIL, distinct - 1)[places].reshape(counts.shape)
+    above, below = {}, {}
+    for name in outputs:
+        errors = along(name, "sem", numbers(solutions, f"se_{name}"))
+        above[name], below[name] = reach * errors, reach * errors
+        ones = ones_among(y[name], errors, counts)
+        if (binary := ~np.isnan(ones)).any() and (binary | np.isnan(errors)).all():
+            ones, runs, means = ones[binary], counts[binary], y[name][binary]
+            above[name][binary] = highest_chance(ones, runs, TAIL) - means
+            below[name][binary] = highest_chance(runs - ones, runs, TAIL) - (1 - means)
+    return _with_quorum(np.append(marks, end), y, above, below)
 
 
 def _checkpoint_runs(study: Snapshot, incumbents: pd.DataFrame, outputs: Sequence[str]) -> pd.DataFrame:
@@ -91,10 +102,14 @@ def _checkpoint_runs(study: Snapshot, incumbents: pd.DataFrame, outputs: Sequenc
     keys, values = list(incumbents.columns), [f"y_{name}" for name in outputs]
     good = pc.and_(pc.equal(study.runs["purpose"], CHECKPOINT), pc.equal(study.runs["status"], OK))
     runs = study.runs.select([*keys, *values]).filter(good).to_pandas()
-    return runs.groupby(keys).agg(["mean", "sem", "count"]).reindex(pd.MultiIndex.from_frame(incumbents))
+    found = runs.groupby(keys).agg(["mean", "sem", "count"])
+    for name in values:
+        if binary_unit(runs[name].to_numpy()) > _SQUARES_OVERFLOW:
+            found[name, "sem"] = runs.groupby(keys)[name].agg(lambda own: mean_and_error(own.tolist())[1])
+    return found.reindex(pd.MultiIndex.from_frame(incumbents))
 
 
-def _with_quorum(marks: Whole, y: dict[str, Array], margins: dict[str, Array]) -> Curves | None:
+def _with_quorum(marks: Whole, y: dict[str, Array], above: dict[str, Array], below: dict[str, Array]) -> Curves | None:
     known = np.asarray(np.isfinite(list(y.values())).all(axis=0))
     searches = known.any(axis=1)
     kept = known.sum(axis=0) >= max(_QUORUM * searches.sum(), 1)
@@ -104,7 +119,7 @@ def _with_quorum(marks: Whole, y: dict[str, Array], margins: dict[str, Array]) -
     def cut(table: dict[str, Array]) -> dict[str, Array]:
         return {name: np.where(known, values, np.nan)[searches][:, kept] for name, values in table.items()}
 
-    return Curves(marks[kept], cut(y), cut(margins), int(searches.sum()))
+    return Curves(marks[kept], cut(y), cut(above), cut(below), int(searches.sum()))
 
 
 class _Steps:

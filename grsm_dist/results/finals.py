@@ -25,6 +25,8 @@ class Finals:
     spent: NDArray[np.int64]
     fresh: bool
     """Whether `y` comes from post-replicates. If not, it holds the searches' own estimates. They are never mixed."""
+    failed: int
+    """Post-replicates that failed, at the points that have a value."""
 
 
 def finals_of(study: Snapshot) -> Finals:
@@ -35,7 +37,8 @@ def finals_of(study: Snapshot) -> Finals:
     y = {name: np.where(valued, values, np.nan) for name, values in y.items()}
     x = {name: numbers(solutions, f"x_{name}") for name in study.spec.inputs}
     owners, spent = numbers(solutions, "macroreplicate"), numbers(solutions, "spent")
-    return Finals(owners, x, y, valued, meets_constraints(objective, y), spent, fresh)
+    failed = int((study.spec.study.postreplicates - numbers(solutions, "replicates"))[valued].sum())
+    return Finals(owners, x, y, valued, meets_constraints(objective, y), spent, fresh, failed)
 
 
 def meets_constraints(objective: Objective, y: Mapping[str, Array]) -> NDArray[np.bool_]:

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from grsm_dist.spec.space import Space
 from grsm_dist.stats.arrays import Array, at_most
+from grsm_dist.stats.intervals import binary_unit
 from grsm_dist.stats.polynomials import term_count
 from grsm_dist.stats.regression import Fit, fit_polynomial
 from grsm_dist.store.columns import numbers
@@ -41,8 +42,9 @@ class View:
     def explained(self) -> Array:
         """R squared for each output; NaN for one that is constant."""
         assert self.fit is not None
+        units = np.array([binary_unit(column) for column in self.y.T])
         with np.errstate(all="ignore"):
-            return np.asarray(1 - self.fit.residuals.var(axis=0) / self.y.var(axis=0))
+            return np.asarray(1 - (self.fit.residuals / units).var(axis=0) / (self.y / units).var(axis=0))
 
 
 def steps_of(study: Snapshot, macroreplicate: int) -> pa.Table:

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from grsm_dist.driver.verification.visits import confidence_of
 from grsm_dist.methods.base import FAILED, INFEASIBLE
 from grsm_dist.results.answer import Answer, answer_of
 from grsm_dist.results.finals import finals_of
@@ -27,6 +28,8 @@ class Spread:
     """How many have means that meet every constraint."""
     fresh: bool
     """Whether `y` comes from post-replicates. If not, it holds the searches' own estimates."""
+    failed: int
+    """Post-replicates that failed, and are not in those means."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,8 @@ class Summary:
     best: Answer | None
     spread: Spread | None
     faults: list[str]
+    confidence: float
+    """With which the constraints were to hold."""
 
 
 def summarise(study: Snapshot) -> Summary:
@@ -77,6 +82,7 @@ def summarise(study: Snapshot) -> Summary:
         best=answer_of(study),
         spread=_spread(study),
         faults=study.faults,
+        confidence=confidence_of(spec),
     )
 
 
@@ -96,4 +102,4 @@ def _spread(study: Snapshot) -> Spread | None:
         return low, median, high
 
     x, y = ({name: quantiles(values) for name, values in named.items()} for named in (finals.x, finals.y))
-    return Spread(count, x, y, int(finals.feasible.sum()), finals.fresh)
+    return Spread(count, x, y, int(finals.feasible.sum()), finals.fresh, finals.failed)

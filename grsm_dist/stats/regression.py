@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.canonical import Surface
+from grsm_dist.stats.intervals import binary_unit
 from grsm_dist.stats.polynomials import input_pairs, model_terms
 
 _ALIASED = 1e-10
@@ -30,12 +31,14 @@ def fit_planes(points: Array, outputs: Array) -> Planes | None:
     terms = model_terms(points, 1, block_indicators(None, len(points)))
     if len(terms) < terms.shape[1]:
         return None
-    coefficients, squares, rank, _ = np.linalg.lstsq(terms, outputs, rcond=1e-10)
+    units = np.array([binary_unit(column) for column in outputs.T])
+    coefficients, squares, rank, _ = np.linalg.lstsq(terms, outputs / units, rcond=1e-10)
     if rank < terms.shape[1]:
         return None
     freedom = len(terms) - rank
     deviations = np.sqrt(squares / freedom) if freedom else np.zeros(outputs.shape[1])
-    return Planes(coefficients[0], np.asarray(coefficients[1:].T, dtype=float), deviations)
+    coefficients = coefficients * units
+    return Planes(coefficients[0], np.asarray(coefficients[1:].T, dtype=float), deviations * units)
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,12 @@
 """Reads a study's tables, also while a driver is writing them."""
 
-from collections.abc import Collection, Mapping
+import json
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from grsm_dist.errors import StoreError
 from grsm_dist.spec.model import Spec
@@ -39,6 +42,7 @@ class Snapshot:
     solutions: pa.Table
     faults: list[str]
     """One sentence for each part that is damaged or missing. The tables lack its rows."""
+    files: Files
 
 
 def read_table(files: Files, table: str, spec: Spec, without: Collection[str] = ()) -> TableContents:
@@ -71,7 +75,23 @@ def read_study(files: Files, brief: bool = False) -> Snapshot:
     if faults and read_manifest(files).model_dump_json() != manifest.model_dump_json():
         faults = faults_in(tables, ())  # A driver began meanwhile, and may have merged those parts.
     runs, iterations, solutions = (tables[table].rows for table in TABLES)
-    return Snapshot(files.location, manifest, spec, state, runs, iterations, solutions, faults)
+    return Snapshot(files.location, manifest, spec, state, runs, iterations, solutions, faults, files)
+
+
+def details_of(study: Snapshot, macroreplicate: int, iteration: int) -> dict[str, Any]:
+    """One iteration's `details`. A brief snapshot lacks them, so they are then fetched from the folder."""
+
+    def own(rows: pa.Table) -> pa.Table:
+        return rows.filter(
+            pc.and_(pc.equal(rows["macroreplicate"], macroreplicate), pc.equal(rows["iteration"], iteration))
+        )
+
+    found = own(study.iterations)["details"].to_pylist()
+    if found == [None]:
+        with store_errors(study.files, "read"):
+            parts = _read_live_parts(study.files, "iterations", {"state"}, own).values()
+        found = [text for rows in parts if rows is not None for text in rows["details"].to_pylist()]
+    return dict(json.loads(found[0])) if found else {}
 
 
 def part_paths(files: Files) -> list[str]:
@@ -90,7 +110,9 @@ def faults_in(tables: Mapping[str, TableContents], sealed: Collection[str]) -> l
     return faults
 
 
-def _read_live_parts(files: Files, table: str, without: Collection[str]) -> dict[Part, pa.Table | None]:
+def _read_live_parts(
+    files: Files, table: str, without: Collection[str], kept: Callable[[pa.Table], pa.Table] | None = None
+) -> dict[Part, pa.Table | None]:
     """Looks again if compaction removes a part meanwhile. Parts never change, so what was read still holds."""
     read: dict[Part, pa.Table | None] = {}
     for _ in range(_LOOKS):
@@ -98,7 +120,8 @@ def _read_live_parts(files: Files, table: str, without: Collection[str]) -> dict
         try:
             for part in live:
                 if part not in read:
-                    read[part] = read_part(files, part, without)
+                    rows = read_part(files, part, without)
+                    read[part] = kept(rows) if kept and rows is not None else rows
         except FileNotFoundError:
             continue
         if not gaps_in(live) or list_parts(files, table)[0] == live:

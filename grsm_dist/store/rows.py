@@ -10,6 +10,9 @@ POSTREPLICATE = "postreplicate"
 CONFIRMATION = "confirmation"
 CHECKPOINT = "checkpoint"
 KKT = "kkt"
+VERIFICATION = "verification"
+AFTER_CHOICE = CONFIRMATION, VERIFICATION
+"""The purposes of runs that judge the study's answer, and are no part of any search's solution."""
 DIVERGED = "diverged"
 """The decision of an iteration whose replay asked for other runs than those stored."""
 
@@ -71,7 +74,7 @@ class SolutionRow(NamedTuple):
     kkt: str | None
     iterations: int
     runs_ok: int
-    """With `iterations`, this shows whether the search's rows are all there. Confirmation runs do not count."""
+    """With `iterations`, this shows whether the search's rows are all there. Runs `AFTER_CHOICE` do not count."""
 
 
 class KeptFile(NamedTuple):

@@ -244,14 +244,14 @@ def test_a_solvers_precision_is_allowed_for_and_hides_no_altered_run_or_decision
 
 @pytest.fixture
 def newer_grsm(monkeypatch):
-    monkeypatch.setattr(Grsm, "version", MethodVersion(("abc1234",)))
+    monkeypatch.setattr(Grsm, "version", MethodVersion((*Grsm.version.earlier_releases, "abc1234")))
 
 
 def test_an_older_version_of_a_method_passes_with_a_note_and_goes_on_from_its_runs(folder, newer_grsm, monkeypatch):
     before = Study.open(folder)
     found = audit(folder)
     assert (found["iterations"], found["solutions"]) == (0, 3)
-    assert "of version 1 of grsm" in found["notes"][0]
+    assert f"of version {Grsm.version.number - 1} of grsm" in found["notes"][0]
     assert "Release abc1234 replays them" in found["notes"][0]
     grsm_here("resume", folder, "--inline", *sets(study__budget=40))
     after = Study.open(folder)

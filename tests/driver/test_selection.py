@@ -29,3 +29,18 @@ def test_the_cheapest_point_that_is_feasible_with_confidence_wins_in_any_order(c
     spec = plan_of({"a": {"start": 0}}, 20, "cost", ["load <= 5"], {"name": "none"}, macroreplicates=3).spec
     rows = [solution(number, *values) for number, values in enumerate(candidates)]
     assert {choose_row(spec, order).macroreplicate for order in itertools.permutations(rows)} == {winner}
+
+
+def winner_among(rule, rows, postreplicates):
+    plan = plan_of({"a": {"start": 0}}, 20, "cost", [rule], macroreplicates=2, postreplicates=postreplicates)
+    return choose_row(plan.spec, rows).macroreplicate
+
+
+def test_a_few_zeros_do_not_make_a_point_hold():
+    """Five zeros have a chance of 0.33 at the bound. One event in a hundred runs has one of 5e-9."""
+    rows = [solution(0, 1, 0.0, 0.0, replicates=5), solution(1, 2, 0.01, 0.01, replicates=100)]
+    assert winner_among("load <= 0.2", rows, postreplicates=0) == 1
+
+
+def test_a_point_does_not_hold_on_its_surviving_runs():
+    assert winner_among("load <= 5", [solution(0, 1, 1.5, replicates=6), solution(1, 2, 4.9)], postreplicates=10) == 1

@@ -23,7 +23,16 @@ def plan_of(inputs, budget, objective="objective", constraints=(), method=None, 
 def solve(simulate, plan, macroreplicate=0, ledger=None):
     """The solution row and the ledger (`attempts`, `iterations`). Pass a ledger to go on from its rows."""
     ledger, rows = ledger or Ledger(macroreplicate), []
-    runner = SearchRunner(plan, ledger, rows.append)
+    _step(simulate, plan, SearchRunner(plan, ledger, rows.append))
+    return rows[-1], ledger
+
+
+def verify(simulate, plan, ledger):
+    """Adds the runs that confirm and verify an ended search's point to its ledger."""
+    _step(simulate, plan, SearchRunner(plan, ledger, lambda row: None, confirming=True))
+
+
+def _step(simulate, plan, runner):
     while wanted := runner.ask():
         for trial in wanted:
             while trial:
@@ -33,4 +42,3 @@ def solve(simulate, plan, macroreplicate=0, ledger=None):
                 except RuntimeError as error:
                     result = failure(EXCEPTION, str(error))
                 trial = runner.tell(trial, Outcome(result, 0.0, 0.0, ""))
-    return rows[-1], ledger

@@ -38,7 +38,7 @@ class GrsmState(State):
 
 class Grsm(Settings):
     state_type: ClassVar[type[State]] = GrsmState
-    version: ClassVar[MethodVersion] = MethodVersion()
+    version: ClassVar[MethodVersion] = MethodVersion(("d032764",))
 
     def check(self, problem: Problem, budget: int) -> None:
         least = self._least_runs(GrsmState(), problem)

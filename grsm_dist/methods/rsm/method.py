@@ -36,7 +36,7 @@ _ENDINGS = {
 
 class Rsm(Settings):
     state_type: ClassVar[type[State]] = RsmState
-    version: ClassVar[MethodVersion] = MethodVersion()
+    version: ClassVar[MethodVersion] = MethodVersion(("d032764",))
 
     def check(self, problem: Problem, budget: int) -> None:
         inputs = len(problem.space.start)
@@ -111,6 +111,8 @@ class Rsm(Settings):
         model = fit_model([centre, state.corners or (0, 0), design], state.order, self.alpha, region, history)
         if model is None or not len(at_centre):
             choice = yield from phases.after_failures(design)
+        elif phases.beyond_jump(design):
+            choice = yield from phases.escape(design, "The centre lies beyond a jump")
         elif state.order == 1:
             choice = yield from phases.after_first_order(model)
         else:

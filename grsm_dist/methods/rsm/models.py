@@ -9,6 +9,7 @@ from grsm_dist.methods.base import History
 from grsm_dist.methods.rsm.region import Region
 from grsm_dist.methods.rsm.state import Span
 from grsm_dist.stats.anova import analysis_of_variance
+from grsm_dist.stats.intervals import binary_unit
 from grsm_dist.stats.regression import Fit, fit_polynomial
 
 _NEGLIGIBLE = 0.001
@@ -18,6 +19,8 @@ _NEGLIGIBLE = 0.001
 @dataclass(frozen=True)
 class Model:
     fit: Fit
+    unit: float
+    """Of the fitted objective. It is then near one, so that no square overflows."""
     fits: bool
     significant: bool
     """Whether the response changes over the region at all."""
@@ -28,7 +31,9 @@ def fit_model(spans: list[Span], order: int, alpha: float, region: Region, histo
     """Gives None if the runs that did not fail are too few."""
     runs = np.concatenate([np.arange(*span) for span in spans])
     runs = runs[~np.isnan(history.outputs[runs, 0])]
-    fit = fit_polynomial(region.coded(history.points[runs]), history.outputs[runs, 0], order) if len(runs) else None
+    values = history.outputs[runs, 0]
+    unit = binary_unit(values)
+    fit = fit_polynomial(region.coded(history.points[runs]), values / unit, order) if len(runs) else None
     if fit is None:
         return None
     table = analysis_of_variance(fit)
@@ -39,12 +44,13 @@ def fit_model(spans: list[Span], order: int, alpha: float, region: Region, histo
         "centre": region.centre,
         "half_width": region.half_width,
         "order": order,
-        "coefficients": fit.coefficients,
+        "coefficients": fit.coefficients * unit,
         "lack_of_fit": {"f": lack.f, "p": lack.p},
         "regression": {"f": regression.f, "p": regression.p},
     }
     return Model(
         fit,
+        unit,
         fits=not misfit or lack.squares <= _NEGLIGIBLE * table.total.squares,
         significant=regression.squares > 0 if regression.p is None else regression.p < alpha,
         details=details,

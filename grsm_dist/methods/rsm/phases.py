@@ -18,6 +18,8 @@ from grsm_dist.stats.intervals import p_higher
 
 FITTED = "fitted"
 
+_JUMP = 10
+"""A gap among a design's values is a jump if it is this many times their ranges on both sides of it."""
 _MORE_RUNS = 1.25
 """Table 3 adds a quarter to the simulated histories. A black box can only be run more often."""
 
@@ -92,17 +94,31 @@ class Phases:
         choice = yield from self._move(region.natural(coded), *words)
         canonical = canonical_analysis(surface)
         point = region.centre + canonical.point * region.half_width
-        stationary = {"point": point, "value": canonical.value, "nature": canonical.nature}
-        return replace(choice, state=state, details={"stationary": stationary, "predicted": surface.value(coded)})
+        stationary = {"point": point, "value": canonical.value * model.unit, "nature": canonical.nature}
+        return replace(
+            choice, state=state, details={"stationary": stationary, "predicted": surface.value(coded) * model.unit}
+        )
 
     def after_failures(self, design: Span) -> Asking[Choice]:
         """Too many runs failed for a fit. Draws the region in, or leaves a centre that cannot be simulated."""
         if len(self.at_centre):
             choice = yield from self._stay("shrink", "Too many runs failed to fit a model, so the region is halved.")
             return replace(choice, state=self.state.but(scale=self.state.scale / 2))
+        return (yield from self.escape(design, "Every run at the centre failed"))
+
+    def beyond_jump(self, design: Span) -> bool:
+        """Whether the centre lies on a plateau, such as a penalty, from which part of the design drops far down."""
+        values = np.append(objectives(design, self.search.history), self.at_centre)
+        low = values < values.min() / 2 + self.at_centre.min() / 2
+        plateau, below = values[~low], values[low]
+        if not len(below) or len(plateau) == len(self.at_centre):
+            return False
+        return bool((plateau.min() - below.max()) / _JUMP > np.ptp(plateau) + np.ptp(below))
+
+    def escape(self, design: Span, why: str) -> Asking[Choice]:
         history = self.search.history
         best = design[0] + int(np.nanargmin(history.outputs[slice(*design), 0]))
-        reason = "Every run at the centre failed, so the best design point takes its place."
+        reason = f"{why}, so the best design point takes its place."
         return (yield from self._move(history.points[best], "escape", reason))
 
     def _step(self, coded: Array) -> Asking[Choice]:

@@ -24,6 +24,8 @@ MOST_PAIRS = 3
 MOST_DOTS = 400
 _PANEL_INCHES = 4.7, 3.7
 _LEGEND_LETTERS = 64
+_MOST_ON_LOG_AXIS = 1e150
+"""Matplotlib puts margins and ticks many decades beyond the data, where they would overflow."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ def count_along_x(axes: Axes) -> None:
 def scale_to(axes: Axes, values: Array) -> None:
     """Goes logarithmic if the last part of a descent would otherwise be a flat line."""
     values = values[np.isfinite(values)]
-    if len(values) and values.min() > 0 and values.max() > 100 * values.min():
+    if len(values) and values.min() > 0 and 100 * values.min() < values.max() < _MOST_ON_LOG_AXIS:
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 

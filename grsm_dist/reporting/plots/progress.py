@@ -49,8 +49,8 @@ def _draw(objective: Objective, output: str, found: list[Curves], axes: Axes) ->
             if many and len(spent) > 1:
                 axes.fill_between(spent, low, high, color=FRESH, alpha=0.18, linewidth=0)
             else:
-                margin = 0 if many else curves.margins[output][0]
-                axes.vlines(spent, low - margin, high + margin, color=FRESH)
+                below, above = (0 if many else margins[output][0] for margins in (curves.lower_margins, curves.margins))
+                axes.vlines(spent, low - below, high + above, color=FRESH)
         else:
             marker = "o" if len(spent) == 1 else ""
             axes.step(

@@ -12,7 +12,7 @@ from grsm_dist.results.finals import Finals, finals_of
 from grsm_dist.spec.model import Objective
 from grsm_dist.stats.arrays import Array, at_most
 from grsm_dist.store.reader import Snapshot
-from grsm_dist.store.rows import CONFIRMATION
+from grsm_dist.store.rows import AFTER_CHOICE
 
 Quantity = tuple[str, Array]
 
@@ -43,8 +43,10 @@ def spread_plot(study: Snapshot, best: Answer | None) -> Plot:
     if len(outputs) == 1:
         panels.append(Panel(f"Final {value[0]}", partial(_histogram, objective, finals)))
     caption = "Each mark is the final point of one search."
-    if best and best.source == CONFIRMATION:
+    if best and best.source in AFTER_CHOICE:
         caption += " The star has the means that it was chosen on. Those in the answer come from later runs."
+    if best and best.verification and best.verification.moved_from:
+        caption += " Verification stepped back from the star, so the answer lies beside it."
     caption += f" A random {MOST_DOTS} of the {count:,} are drawn." * (count > MOST_DOTS)
     if len(names) > 2 * len(pairs) > 0:
         caption += " The inputs drawn are those that differ most, in units of their steps."

@@ -1,0 +1,1 @@
+"""How often `verify` is wrong, how often it succeeds, and what it costs in objective."""
