@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from grsm_dist.audit.findings import DECISION, MISSING, RUN, SOLUTION, Finding, contrast
 from grsm_dist.audit.rounding import Fields, Tolerance
@@ -19,7 +18,7 @@ from grsm_dist.driver.ledger import Ledger
 from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.progress import log_error
 from grsm_dist.driver.seeds import SEARCH, STREAMS, Seeds
-from grsm_dist.driver.selection import choose_in_table
+from grsm_dist.driver.selection import choose_in_finished
 from grsm_dist.methods.version import version_of
 from grsm_dist.spec.space import Point
 from grsm_dist.stats.arrays import ROUNDING
@@ -79,14 +78,7 @@ def replay(
     """`changed` is whether the study's settings or code have changed since any verification began."""
     tolerance = Tolerance(plan, other_scipy)
     replayed, searches = Replayed(), plan.spec.study.macroreplicates
-    leader = choose_in_table(plan.spec, solutions) if finished else None
-    # A release that chose by another rule, and had no verification, confirmed another point.
-    confirmed = _confirmed_searches(runs)
-    if leader and confirmed and leader.macroreplicate not in confirmed and not plan.verification_runs:
-        replayed.notes.append(
-            "The answer has no confirmation runs: another search's point has them. Resuming makes them."
-        )
-        leader = None
+    leader = choose_in_finished(plan.spec, solutions, runs) if finished else None
     for number, (own_runs, own_iterations, own_solutions) in _by_search([runs, iterations, solutions]):
         try:
             if not 0 <= number < searches:
@@ -210,10 +202,6 @@ def _replay_solution(tolerance: Tolerance, ledger: Ledger, last: IterationRow | 
         difference = f"For {name}, {contrast(wanted.get(name), again.get(name))}"
         raise _FaultError(SOLUTION, f"its solution does not follow from its fresh runs. {difference}")
     return wanted == again
-
-
-def _confirmed_searches(runs: pa.Table) -> set[int]:
-    return set(runs["macroreplicate"].filter(pc.equal(runs["purpose"], CONFIRMATION)).to_pylist())
 
 
 def _replay_answer(plan: Plan, ledger: Ledger, last: IterationRow, changed: bool, replayed: Replayed) -> None:

@@ -64,7 +64,7 @@ class ProgressTracker:
         self._incumbent: IterationRow | None = None
         self._warned: set[str] = set()
         self._first_failures = 0
-        self._first_failure: RunRow | None = None
+        self._last_failure: RunRow | None = None
         self._fatal_run: RunRow | None = None
 
     def count(self, rows: Sequence[Record], ledgers: Mapping[int, Ledger]) -> list[int]:
@@ -110,7 +110,7 @@ class ProgressTracker:
         self.any_ok |= row.status == OK
         if not self.any_ok:
             self._first_failures += 1
-            self._first_failure = self._first_failure or row
+            self._last_failure = row
             # A method may yet find its way out of a region where the simulator fails. Fresh runs stay where they are.
             hopeless = not row.in_budget or _is_plainly_broken(row)
             if hopeless and (ends_batch or self._first_failures >= _MOST_FIRST_FAILURES):
@@ -125,7 +125,7 @@ class ProgressTracker:
 
     def _note(self, row: IterationRow) -> None:
         if row.stop and row.spent and not self.any_ok:
-            self._fatal_run = self._first_failure
+            self._fatal_run = self._last_failure
         if row.decision == DIVERGED:
             self._warn_once(DIVERGED, f"Macro-replicate {row.macroreplicate}, iteration {row.iteration}: {row.reason}")
         if self.leader is None and self._plan.spec.objective.output in row.y:

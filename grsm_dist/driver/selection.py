@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from grsm_dist.spec.constraints import Constraint
@@ -15,7 +16,7 @@ from grsm_dist.spec.model import Spec
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.intervals import ones_among, student_quantile
 from grsm_dist.store.columns import numbers, to_rows
-from grsm_dist.store.rows import SolutionRow
+from grsm_dist.store.rows import CONFIRMATION, SolutionRow
 
 CONFIDENCE = 0.95
 TAIL = 0.025
@@ -87,3 +88,11 @@ def choose_in_table(spec: Spec, solutions: pa.Table) -> SolutionRow | None:
     se = {name: numbers(solutions, f"se_{name}") for name in spec.objective.outputs}
     index = choose(spec, y, se, numbers(solutions, "replicates"), numbers(solutions, "macroreplicate"))
     return None if index is None else to_rows("solutions", solutions.slice(index, 1))[0]
+
+
+def choose_in_finished(spec: Spec, solutions: pa.Table, runs: pa.Table) -> SolutionRow | None:
+    """A finished study keeps the answer that it confirmed, even if the release that ran it chose by another rule."""
+    keys = ["macroreplicate", *(f"x_{name}" for name in spec.inputs)]
+    confirming = runs.filter(pc.equal(runs["purpose"], CONFIRMATION)).select(keys).group_by(keys).aggregate([])
+    confirmed = solutions.join(confirming, keys, join_type="left semi").select(solutions.column_names)
+    return choose_in_table(spec, confirmed if len(confirmed) else solutions)

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from grsm_dist.driver.evidence import Background, Interval, Sample, Standing
 from grsm_dist.driver.fresh_runs import means_of
-from grsm_dist.driver.selection import CONFIDENCE, TAIL, choose, choose_in_table
+from grsm_dist.driver.selection import CONFIDENCE, TAIL, choose, choose_in_finished, choose_in_table
 from grsm_dist.driver.verification.visits import Visit, by_visit
 from grsm_dist.results.contradictions import Contradiction, contradictions_of
 from grsm_dist.results.verification import Verification, verification_of, visits_in
@@ -103,7 +103,11 @@ class Answer:
 def answer_of(study: Snapshot) -> Answer | None:
     """Until a search has ended, this is the best incumbent. None if there is not even that."""
     spec = study.spec
-    solution = choose_in_table(spec, study.solutions) or _best_incumbent(study)
+    if study.state == "finished":
+        solution = choose_in_finished(spec, study.solutions, study.runs)
+    else:
+        solution = choose_in_table(spec, study.solutions)
+    solution = solution or _best_incumbent(study)
     if solution is None:
         return None
     search = _Search(study, solution)

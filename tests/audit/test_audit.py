@@ -136,7 +136,7 @@ FORGERIES = {
     "no confirmation": ("runs", lambda rows: rows[rows.purpose != "confirmation"], "confirmation of its point needs"),
     "doubled run": ("runs", lambda rows: pd.concat([rows, rows.query(DESIGN)]), "run 1 is stored twice"),
     "incumbent": ("iterations", setting("iteration == 1", "x_b", lambda x: x + 0.5), "iteration 1 does not follow"),
-    "state": ("iterations", setting("iteration == 0", "state", lambda _: "{}"), "For state"),
+    "state": ("iterations", setting("iteration == 0", "state", lambda _: Grsm.version.stamp("{}")), "For state"),
     "dropped iteration": ("iterations", lambda rows: rows[rows.iteration != 1], "iteration 1 is missing"),
     "no iterations": ("iterations", lambda rows: rows[rows.macroreplicate != 2], "macro-replicate 2: 0 of its"),
     "answer": ("solutions", setting("macroreplicate == 2", "y_cost", lambda y: y - 1), "2: its solution does not"),
@@ -267,3 +267,25 @@ def test_an_older_version_of_a_method_passes_with_a_note_and_goes_on_from_its_ru
 def test_what_needs_no_old_arithmetic_is_still_found(folder, newer_grsm, forgery):
     rewrite(folder, *FORGERIES[forgery][:2])
     assert findings(folder)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda rows, own: rows.drop(rows[own].index[-1]), "the verification of its point needs run"),
+        (lambda rows, own: rows.assign(x_a=rows.x_a.mask(own, rows.x_a - 0.1)), "its verification does not follow"),
+    ],
+    ids=["dropped run", "other point"],
+)
+def test_a_changed_verification_is_found(tmp_path, change, words):
+    worse_when_fresh = SIMULATOR.replace("def simulate", "calls = iter(range(999))\n\ndef simulate").replace(
+        '"load": x', '"load": 1.5 * (next(calls) >= 20) + x'
+    )
+    folder, flags = tmp_path / "out", sets(study__macroreplicates=1, study__verify=200)
+    grsm_here("run", write_study(tmp_path, worse_when_fresh), "--out", folder, "--inline", *flags)
+    best = Study.open(folder).best
+    assert best.verified
+    assert best.verification.moved_from
+    assert audit(folder)["ok"]
+    rewrite(folder, "runs", lambda rows: change(rows, (rows.purpose == "verification") & (rows.x_a == best.x["a"])))
+    assert words in findings(folder)

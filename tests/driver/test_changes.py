@@ -124,13 +124,16 @@ def test_a_simulator_that_always_raises_shows_its_traceback_point_and_seed(study
     broken = write_study(tmp_path / "broken", "def simulate(x, seed):\n    return 1 / 0\n")
     message = again(broken, expect=1).stderr
     failed = Study.open(broken.parent / "out")
-    last = failed.runs.iloc[-1]
+    (last,) = (
+        failed.runs[failed.runs.attempt == 0].query("seed == " + message.split("seed = ")[1].split(".")[0]).itertuples()
+    )
     assert 'File "sim.py", line 2, in simulate' in message
     assert "ZeroDivisionError" in message
     assert "grsm_dist" not in message
     assert f"x = {{'a': {float(last.x_a)!r}, 'b': {float(last.x_b)!r}}}, seed = {last.seed}" in message
     assert failed.state == "failed"
-    assert len(failed.runs) == 4 * 3
+    assert failed.runs.groupby("macroreplicate").size().max() == 2 * 4 * 3, "grsm tries two designs"
+    assert len(failed.solutions) == 1
 
     write_study(broken.parent)
     again(broken, "--accept-changes")

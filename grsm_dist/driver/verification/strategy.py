@@ -70,7 +70,7 @@ def runs_needed(visits: Sequence[Visit], can_step: bool) -> int | None:
     """About how high the allowance must be for an unsuccessful verification to succeed. None if no number would do."""
     visit, used = visits[-1], sum(len(each.runs) for each in visits)
     count = len(visit.runs)
-    if visit.spoilt or ("violated" in visit.standings and used < allowance(visit.spec)):
+    if visit.spoilt or ("violated" in visit.standings and allowance(visit.spec) - used >= _LEAST_BATCH):
         return None
     margins, tail = margins_of(visit), tail_of(visit.number, confidence_of(visit.spec))
     totals = [_total([_runs_to_pass(margin, margin.room, tail) for margin in margins], used - count)]
