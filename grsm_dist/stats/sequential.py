@@ -18,6 +18,8 @@ _EFFECT = 0.25
 It sets where the limits are tightest, here from about fifty to a thousand runs. They are valid with any value.
 """
 _SHIFTS = 32
+_MOST_WIDENING = 20
+"""For skewness. It keeps a limit finite where one or two runs make up the whole tail."""
 
 
 @functools.lru_cache(maxsize=4096)
@@ -38,14 +40,16 @@ def normal_boundary(count: int, tail: float) -> float:
 def reach(count: int, tail: float, skewness: float) -> float:
     """The same with an estimated variance, for an upper limit. For a lower one, negate `skewness`.
 
-    The boundary becomes the quantile of Student's t that has its level. A long tail on the limit's side adds the
-    Cornish-Fisher term of the t statistic (Johnson 1978). One on the other side takes nothing off.
+    The boundary becomes the quantile of Student's t that has its level. With a long tail on the limit's side, a sample
+    that has too low a mean has too low a deviation as well. So the deviation is taken as it would be at the limit, in
+    an exponential family of that skewness: it grows by half the skewness for each unit that the mean does. A long tail
+    on the other side takes nothing off.
     """
     from scipy.special import ndtr
 
     z = normal_boundary(count, tail)
     student = -float(student_quantile(float(ndtr(-z)), count - 1))
-    return student + max(skewness, 0.0) * (2 * z**2 + 1) / (6 * math.sqrt(count))
+    return student / max(1 - max(skewness, 0.0) * z / (2 * math.sqrt(count)), 1 / _MOST_WIDENING)
 
 
 def skewness_of(values: Array) -> float:

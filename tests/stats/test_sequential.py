@@ -30,6 +30,18 @@ def test_an_events_limit_keeps_its_level_when_looked_at_after_every_run(chance):
     assert 0.005 < wrong <= 0.05
 
 
+@pytest.mark.parametrize("nonzero", [1, 0.1])
+def test_the_limit_of_a_skewed_mean_keeps_its_level_over_many_looks(nonzero):
+    rng = np.random.default_rng(1)
+    samples = rng.exponential(1 / nonzero, (300, 200)) * (rng.random((300, 200)) < nonzero)
+
+    def too_low(values):
+        reach = sequential.reach(len(values), 0.05, sequential.skewness_of(values))
+        return values.any() and values.mean() + reach * values.std(ddof=1) / len(values) ** 0.5 < 1
+
+    assert np.mean([any(too_low(row[:count]) for count in (30, 40, 60, 90, 130, 200)) for row in samples]) <= 0.05
+
+
 def test_the_fixed_limit_is_clopper_and_pearsons():
     expected = [stats.binomtest(hits, 10).proportion_ci().high for hits in range(11)]
     assert highest_chance(np.arange(11), 10, 0.025) == pytest.approx(expected)
