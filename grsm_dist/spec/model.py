@@ -10,6 +10,8 @@ from pydantic import Field, field_validator, model_validator
 
 from grsm_dist.errors import InputError
 from grsm_dist.spec.constraints import MAX_OUTPUTS, Constraint, parse_constraint
+from grsm_dist.spec.formulas import Formula
+from grsm_dist.spec.outputs import Output, Source, known_without_a_run, ordered_formulas
 from grsm_dist.spec.simulator import SimulatorSettings
 from grsm_dist.spec.values import Positive, Real, Table, Text, Texts, Whole
 
@@ -134,6 +136,7 @@ class Spec(Table):
     study: StudySettings
     simulator: SimulatorSettings
     inputs: Annotated[dict[Text, Input], Field(min_length=1, max_length=MAX_INPUTS)]
+    outputs: Annotated[dict[Text, Output], Field(max_length=MAX_OUTPUTS)] = Field(default_factory=dict)
     objective: Objective
     method: dict[str, Any] = Field(default_factory=dict)
     kkt: dict[str, Any] | None = None
@@ -147,6 +150,39 @@ class Spec(Table):
         if self.simulator.command and "seed" in self.simulator.params:
             raise ValueError("simulator.params.seed: in a command, {seed} is the run's own seed. Rename the parameter")
         return self
+
+    @model_validator(mode="after")
+    def _outputs_can_be_had(self) -> Self:
+        params = self.simulator.params
+        for name, output in self.outputs.items():
+            if name in self.inputs or name in params:
+                raise ValueError(f"outputs.{name}: an input or a parameter has that name too. Rename one")
+            if isinstance(output, Source) and self.simulator.function and not output.file:
+                raise ValueError(f"outputs.{name}: what a function prints is not read. Name a `file` that it writes")
+        for name, formula in self.formulas.items():
+            for used in sorted(formula.names & params.keys()):
+                if used in self.inputs:
+                    raise ValueError(f"outputs.{name}: {used} is both an input and a parameter. Rename one")
+                if not isinstance(params[used], int | float | str):
+                    raise ValueError(f"outputs.{name}: the parameter {used} is not one number or word")
+        return self
+
+    @cached_property
+    def formulas(self) -> dict[str, Formula]:
+        """The outputs that are formulas, each after those that it uses."""
+        return ordered_formulas(self.outputs)
+
+    @property
+    def exact_outputs(self) -> dict[str, Formula]:
+        """The `formulas` that need no run: they use only inputs, params, and those before them here."""
+        return known_without_a_run(self.formulas, [*self.inputs, *self.simulator.params])
+
+    @property
+    def named_outputs(self) -> tuple[str, ...]:
+        """Every output that the objective or `[outputs]` names, also within a formula."""
+        used = {name for formula in self.formulas.values() for name in formula.names}
+        used -= {*self.inputs, *self.simulator.params}
+        return tuple(dict.fromkeys([*self.objective.outputs, *self.outputs, *sorted(used)]))
 
     def to_tables(self) -> dict[str, Any]:
         """The study as plain data, with every default filled in."""

@@ -35,7 +35,7 @@ def _arguments(value: Any) -> Any:
     return value
 
 
-def _check_inside_run_folder(name: str) -> None:
+def check_inside_run_folder(name: str) -> None:
     path = PurePosixPath(name)
     if path.is_absolute() or ".." in path.parts or not path.parts:
         raise ValueError(f'{name!r} must name a file inside the run\'s own folder, such as "out/result.csv"')
@@ -76,14 +76,14 @@ class SimulatorSettings(Table):
     @classmethod
     def _names_a_file(cls, output: str | None) -> str | None:
         if output is not None:
-            _check_inside_run_folder(output)
+            check_inside_run_folder(output)
         return output
 
     @field_validator("keep")
     @classmethod
     def _name_files(cls, patterns: tuple[str, ...]) -> tuple[str, ...]:
         for pattern in patterns:
-            _check_inside_run_folder(pattern)
+            check_inside_run_folder(pattern)
         return patterns
 
     @field_validator("cpus", "gpus")
