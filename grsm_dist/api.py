@@ -1,16 +1,17 @@
 """The Python interface: `minimize`, `maximize` and `run`. Each returns a `Study`."""
 
+import functools
 import os
 import signal
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, ParamSpec, TypedDict, Unpack
 
 from grsm_dist.driver.request import StudyRequest, default_folder, from_file, from_function
 from grsm_dist.driver.run import run_study
 from grsm_dist.driver.signals import Stopped
-from grsm_dist.errors import InputError
+from grsm_dist.errors import GrsmError, InputError
 from grsm_dist.execution.backends import Backend
 from grsm_dist.reporting.progress_bar import showing_progress
 from grsm_dist.spec.model import StudySettings
@@ -31,7 +32,9 @@ class Options(TypedDict, total=False):
     checkpoints: int
     verify: int
     dispatch: str
+    outputs: Mapping[str, str | Mapping[str, str]]
     params: Mapping[str, Any]
+    folder: str
     files: Sequence[Folder]
     keep: Sequence[str]
     pip: Sequence[str]
@@ -52,6 +55,23 @@ class Options(TypedDict, total=False):
     progress: bool
 
 
+Arguments = ParamSpec("Arguments")
+
+
+def _without_our_frames(function: Callable[Arguments, Study]) -> Callable[Arguments, Study]:
+    """A user's mistake is explained by its message, and the way to it through this package would only hide that."""
+
+    @functools.wraps(function)
+    def calling(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Study:
+        try:
+            return function(*arguments, **keywords)
+        except GrsmError as error:
+            raise error.with_traceback(None) from None
+
+    return calling
+
+
+@_without_our_frames
 def minimize(
     simulate: Callable[..., Any],
     inputs: Mapping[str, Mapping[str, float]],
@@ -64,7 +84,9 @@ def minimize(
     """Find the inputs that minimise the expected value of one output, while other outputs meet constraints.
 
     Every run is stored in the folder `out` as it ends. Call again with the same `out` to continue a study that was
-    stopped, or to extend it with a higher `budget` or `macroreplicates`. No stored run is repeated.
+    stopped, or to extend it with a higher `budget` or `macroreplicates`. The study is refused if the code of
+    `simulate` or of its helpers has changed. If only a value that it uses has, one stored run is repeated to see
+    whether that matters.
 
     Parameters
     ----------
@@ -100,7 +122,14 @@ def minimize(
     Other Parameters
     ----------------
     params : mapping, optional
-        Fixed keyword arguments for `simulate`. They are stored, so a change is noticed. Values in a closure are not.
+        Fixed keyword arguments for `simulate`: numbers, text, NumPy values and arrays, and lists, tuples and dicts of
+        those. They are stored, and cannot change once a run has succeeded.
+    outputs : mapping, optional
+        Further outputs by name. Each is a formula of inputs, params and other outputs, such as `"3 * a + wait"`, or a
+        place in a file that the run writes, such as `{"file": "out.csv", "column": "load", "reduce": "max"}`.
+    folder : {"private", "shared"}, default="private"
+        Each run works in a private copy of the current folder, and what it leaves there is passed on to you. With
+        `"shared"` all runs work in the folder itself, where they can overwrite each other's files.
     kkt : mapping, optional
         Settings of a test of whether each final point is optimal [1]_. Give `{}` to test with the defaults.
     checkpoints : int, default=0
@@ -193,6 +222,7 @@ def minimize(
     return _optimise(simulate, inputs, budget, {"minimize": objective, "constraints": constraints}, dict(options))
 
 
+@_without_our_frames
 def maximize(
     simulate: Callable[..., Any],
     inputs: Mapping[str, Mapping[str, float]],
@@ -241,6 +271,7 @@ def maximize(
     return _optimise(simulate, inputs, budget, {"maximize": objective, "constraints": constraints}, dict(options))
 
 
+@_without_our_frames
 def run(
     file: Folder,
     out: Folder | None = None,
@@ -329,6 +360,7 @@ def _optimise(simulate: Any, inputs: Any, budget: int, objective: dict[str, Any]
         "study": {"budget": budget, **{key: options[key] for key in StudySettings.model_fields if key in options}},
         "simulator": {key: options[key] for key in SimulatorSettings.model_fields if key in options},
         "inputs": inputs,
+        "outputs": options.get("outputs") or {},
         "objective": objective,
         "method": {"name": method} if isinstance(method, str) else method,
         "kkt": options.get("kkt"),

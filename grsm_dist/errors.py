@@ -28,6 +28,10 @@ class GrsmError(Exception):
 
     exit_code = 1
 
+    def _render_traceback_(self) -> list[str]:
+        """IPython and Jupyter show this in place of a traceback."""
+        return [f"GrsmError: {self}"]
+
 
 class InputError(GrsmError):
     """A mistake in a study file, a flag, an argument or the choice of folder."""

@@ -11,6 +11,7 @@ from pathlib import Path
 import psutil
 
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
+_CLONE_FS = 0x200
 _BOOT = "import sys; sys.path += sys.argv[1:3]; from {} import main; main(*sys.argv[3:])"
 
 
@@ -48,6 +49,11 @@ def adopt_orphans() -> None:
 def die_with_parent() -> None:
     """The last resort, for when whatever guards this process is itself killed."""
     _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def detach_working_folder() -> bool:
+    """Gives this thread a working folder of its own, and says whether the system allowed it."""
+    return sys.platform == "linux" and not ctypes.CDLL(None).unshare(_CLONE_FS)
 
 
 def _prctl(option: int, value: int) -> None:

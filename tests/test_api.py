@@ -82,7 +82,8 @@ def test_a_closure_continues_when_called_again_and_resume_says_so(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         run(interrupted, "out")
     assert (Study.open(tmp_path / "out").state, len(Study.open(tmp_path / "out").runs)) == ("interrupted", 8)
-    assert len(run(interrupted, "out").runs) == len(calls) - 1
+    # One call was interrupted, and one repeated a stored run, since `calls` had changed.
+    assert len(run(interrupted, "out").runs) == len(calls) - 2
     run(bowl, "whole")
     assert_same_result(tmp_path / "out", tmp_path / "whole")
 

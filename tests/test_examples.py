@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.studies import ROOT, grsm_here, sets
 
-RUN_BY_THEIR_WORKERS_TESTS = {"mm1", "production_line"}
+RUN_BY_THEIR_WORKERS_TESTS = {"mm1", "production_line", "water_mains"}
 EXAMPLES = sorted(path for path in (ROOT / "examples").glob("*.toml") if path.stem not in RUN_BY_THEIR_WORKERS_TESTS)
 
 

@@ -1,14 +1,18 @@
 """Simulates stored runs again, on this machine, with the folder's own copy of the simulator."""
 
+import dataclasses
+import os
 import random
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from grsm_dist.audit.findings import RERUN, Finding, contrast
+from grsm_dist.driver.sameness import changed_files
 from grsm_dist.execution.inline import local_runs
 from grsm_dist.formatting import counted
 from grsm_dist.simulators.bundle import Code
+from grsm_dist.simulators.config import SimulatorConfig
 from grsm_dist.simulators.outcome import differing_outputs
 from grsm_dist.spec.model import Spec
 from grsm_dist.store.columns import to_rows
@@ -21,11 +25,15 @@ def rerun(
 ) -> tuple[int, list[Finding], list[str]]:
     """How many runs were simulated, those that came out otherwise, and notes."""
     good = runs.filter(pc.equal(runs["status"], OK))
-    current = good.filter(pc.greater_equal(good["revision"], _first_revision_of_code(manifest)))
+    current = good.filter(pc.greater_equal(good["revision"], manifest.first_revision_of_code))
     # Unseeded, so that nobody can know beforehand which runs will be looked at, and each audit looks at others.
     chosen = sorted(random.Random().sample(range(len(current)), min(count, len(current))))
     findings, notes, restless = [], [], set[str]()
-    with local_runs(spec, code) as simulate:
+    unlisted = manifest.unlisted
+    folder = unlisted.folder if unlisted.folder and os.path.isdir(unlisted.folder) else os.getcwd()
+    notes += [f"Since the study ran, {change}." for change in changed_files(unlisted, folder)]
+    config = dataclasses.replace(SimulatorConfig.of(spec, code), hidden=unlisted.made)
+    with local_runs(spec, code, config, folder) as simulate:
         for row in to_rows("runs", current.take(pa.array(chosen, pa.int64()))):
             result = simulate(row.x, row.seed).result
             differing = differing_outputs(row.y, result.outputs)
@@ -44,9 +52,3 @@ def rerun(
     if len(current) < len(good):
         notes.append(f"{counted(len(good) - len(current), 'run')} of an earlier simulator could not be drawn.")
     return len(chosen), findings, notes
-
-
-def _first_revision_of_code(manifest: Manifest) -> int:
-    """A revision begins with new code, or with the same code tried again."""
-    causes = [event.kind for event in manifest.events if event.kind in ("code", "retry")]
-    return max((revision for revision, cause in enumerate(causes, 1) if cause == "code"), default=0)

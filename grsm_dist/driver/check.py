@@ -1,5 +1,7 @@
 """Tries a simulator at a study's start point, before any budget is spent on it."""
 
+import contextlib
+import dataclasses
 import math
 import os
 import statistics
@@ -9,11 +11,11 @@ from dataclasses import dataclass
 from grsm_dist.driver.request import StudyRequest
 from grsm_dist.driver.seeds import SEARCH, Seeds
 from grsm_dist.errors import InputError, SimulatorError
-from grsm_dist.execution.inline import local_runs
+from grsm_dist.execution.inline import local_runs, trial_executor
 from grsm_dist.formatting import counted, number
 from grsm_dist.simulators.command import CommandTemplate
 from grsm_dist.simulators.config import SimulatorConfig
-from grsm_dist.simulators.outcome import BAD_OUTPUT, OK, Outcome, differing_outputs
+from grsm_dist.simulators.outcome import BAD_OUTPUT, OK, FileUse, Outcome, differing_outputs
 from grsm_dist.simulators.run_folder import NOT_KEPT
 from grsm_dist.spec.model import Spec
 from grsm_dist.stats.intervals import mean_and_error, student_quantile
@@ -38,6 +40,8 @@ class Check:
     """Whether a seed gave the same outputs again, in a new process."""
     varies: bool
     """Whether other seeds gave other outputs."""
+    written: list[str]
+    """The files that a function wrote by relative paths."""
     run_seconds: float
     study_runs: int
     slots: int
@@ -49,8 +53,10 @@ class Check:
 def check(request: StudyRequest, seeds: int | None, workers: int | None, tell: Callable[[str], None]) -> Check:
     """Tries this many `seeds`, by default as many as fit in a few seconds. Raises if no run goes well."""
     plan, spec = request.plan, request.plan.spec
-    point, x = plan.start, plan.space.named(plan.start)
-    tried = dict(_try_seeds(request, point, seeds, tell))
+    x = plan.space.named(plan.start)
+    # Even a function that shares its folder is kept from leaving anything in it.
+    config = dataclasses.replace(request.config, shares_folder=False)
+    tried = dict(_try_seeds(request, config, seeds, tell))
     good = {seed: outcome for seed, outcome in tried.items() if outcome.result.status == OK}
     if not good:
         seed, outcome = next(iter(tried.items()))
@@ -58,9 +64,14 @@ def check(request: StudyRequest, seeds: int | None, workers: int | None, tell: C
         raise kind(f"the simulator fails at the start, x = {x!r}. {_describe(seed, outcome)}")
     # The last seed comes first in a new process, which also shows up state that one run leaves for the next.
     seed, last = list(good.items())[-1]
-    tell(f"Seed {seed} again, in a new process")
-    with local_runs(spec, request.code) as simulate:
-        again = simulate(point, seed)
+    pair = list(dict.fromkeys([seed, next(iter(good))]))
+    tell(f"Seed{'s' * (len(pair) > 1)} {' and '.join(map(str, pair))} again, side by side in new processes")
+    beside, uses = _side_by_side(request, config, pair)
+    again = beside[0]
+    disturbed = not all(_agree(spec, good[seed], outcome) for seed, outcome in zip(pair, beside, strict=True))
+    if disturbed and len(pair) > 1:
+        tell(f"Seed {seed} again, alone")
+        (again,), _ = _side_by_side(request, config, [seed])
     unrepeated = differing_outputs(last.result.outputs, again.result.outputs)
     repeats = unrepeated.isdisjoint(spec.objective.outputs)
     outputs = _noise(spec, list(good.values()))
@@ -71,6 +82,11 @@ def check(request: StudyRequest, seeds: int | None, workers: int | None, tell: C
     slots = workers or max(int(_cores() / spec.simulator.cpus + 1e-9), 1)
     failed = [pair for pair in [*tried.items(), (seed, again)] if pair[1].result.status != OK]
     warnings = [f"{len(failed)} of {len(tried) + 1} runs failed. {_describe(*failed[0])}"] if failed else []
+    if disturbed and repeats:
+        warnings.append(
+            "Runs disturb each other: side by side they came out otherwise than alone. They may share a file by its "
+            "absolute path, or a port. Give each run its own, or use one worker."
+        )
     if not repeats and again.result.status == OK:
         warnings.append(
             f"The same seed gave another {', '.join(sorted(unrepeated & set(spec.objective.outputs)))}. The study can "
@@ -81,26 +97,59 @@ def check(request: StudyRequest, seeds: int | None, workers: int | None, tell: C
         warnings.append(
             "Every seed gave the same outputs. If the simulator is random, it ignores the seed it is given."
         )
-    warnings += [*_unused(request), *_about_start(spec, outputs, len(good)), *_about_limits(spec, list(good.values()))]
+    written = sorted({name for use in uses for name in use.written})
+    warnings += _about_files(spec, sorted({name for use in uses for name in use.read} - set(written)), written)
+    warnings += [
+        *_about_placeholders(request),
+        *_about_start(spec, outputs, len(good)),
+        *_about_limits(spec, list(good.values())),
+    ]
     return Check(
-        x, len(good), outputs, repeats, varies, seconds, runs, slots, seconds * math.ceil(runs / slots), warnings
+        x,
+        len(good),
+        outputs,
+        repeats,
+        varies,
+        written,
+        seconds,
+        runs,
+        slots,
+        seconds * math.ceil(runs / slots),
+        warnings,
     )
 
 
 def _try_seeds(
-    request: StudyRequest, point: Sequence[float], count: int | None, tell: Callable[[str], None]
+    request: StudyRequest, config: SimulatorConfig, count: int | None, tell: Callable[[str], None]
 ) -> Iterator[tuple[int, Outcome]]:
     seeds, spent, any_ok = Seeds(request.plan.spec.study.seed, 0), 0.0, False
-    with local_runs(request.plan.spec, request.code) as simulate:
+    with local_runs(request.plan.spec, request.code, config) as simulate:
         for stream in range(count or _MOST_SEEDS):
             if stream >= _FEWEST_SEEDS and (not any_ok or (not count and spent > _ENOUGH_SECONDS)):
                 return
             seed = seeds.of(SEARCH, stream)
             if not stream or spent > 1:
                 tell(f"Run {stream + 1} at the start point, with seed {seed}")
-            outcome = simulate(point, seed)
+            outcome = simulate(request.plan.start, seed)
             spent, any_ok = spent + outcome.seconds, any_ok or outcome.result.status == OK
             yield seed, outcome
+
+
+def _side_by_side(
+    request: StudyRequest, config: SimulatorConfig, seeds: Sequence[int]
+) -> tuple[list[Outcome], list[FileUse]]:
+    with contextlib.ExitStack() as stack:
+        executors = [stack.enter_context(trial_executor(request.plan.spec, request.code, config)) for _ in seeds]
+        for executor, seed in zip(executors, seeds, strict=True):
+            executor.start(request.plan.start, seed)
+        outcomes: list[Outcome | None] = [None] * len(seeds)
+        while not all(outcomes):
+            outcomes = [outcome or executor.wait(0.02) for outcome, executor in zip(outcomes, executors, strict=True)]
+        return [outcome for outcome in outcomes if outcome], [use for executor in executors for use in executor.used]
+
+
+def _agree(spec: Spec, first: Outcome, second: Outcome) -> bool:
+    return differing_outputs(first.result.outputs, second.result.outputs).isdisjoint(spec.objective.outputs)
 
 
 def _describe(seed: int, outcome: Outcome) -> str:
@@ -109,7 +158,9 @@ def _describe(seed: int, outcome: Outcome) -> str:
 
 def _noise(spec: Spec, good: Sequence[Outcome]) -> dict[str, Noise]:
     noise = {}
-    for name in dict.fromkeys([*spec.objective.outputs, *good[0].result.outputs]):
+    for name in (
+        spec.named_outputs if spec.outputs else dict.fromkeys([*spec.objective.outputs, *good[0].result.outputs])
+    ):
         values = [outcome.result.outputs.get(name, math.nan) for outcome in good]
         if all(map(math.isfinite, values)):
             mean, error = mean_and_error(values)
@@ -121,12 +172,27 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _unused(request: StudyRequest) -> Iterator[str]:
+def _about_placeholders(request: StudyRequest) -> Iterator[str]:
     spec = request.plan.spec
-    if spec.simulator.command:
-        used = CommandTemplate.of(SimulatorConfig.of(spec, request.code), request.code.contents.__getitem__).names
-        if unused := [f"{{{name}}}" for name in [*spec.inputs, *spec.simulator.params, "seed"] if name not in used]:
-            yield f"The program is never given {', '.join(unused)}. Put each in the command or in a template."
+    if not spec.simulator.command:
+        return
+    templates = CommandTemplate.of(request.config, request.code.contents.__getitem__).templates
+    used = set[str]().union(*(template.names for template in templates), *(f.names for f in spec.formulas.values()))
+    if unused := [f"{{{name}}}" for name in [*spec.inputs, *spec.simulator.params, "seed"] if name not in used]:
+        yield f"The program is never given {', '.join(unused)}. Put each in the command or in a template."
+    if unfilled := list(dict.fromkeys(text for template in templates for text in template.unfilled)):
+        mend = 'To have formulas filled in, set simulator.placeholders = "formulas"'
+        if spec.simulator.placeholders == "formulas":
+            mend = "A formula is filled in only if all its names are inputs, parameters or the seed"
+        yield f"What looks like a formula reaches the program unfilled: {', '.join(unfilled[:10])}. {mend}."
+
+
+def _about_files(spec: Spec, read: Sequence[str], written: Sequence[str]) -> Iterator[str]:
+    if read:
+        names = ", ".join(read[:10])
+        yield f"Runs read {names} from the current folder. To store and send them with the study, use simulator.files."
+    if written and spec.simulator.folder == "shared":
+        yield f'With folder = "shared", runs that go side by side all write the same {", ".join(written[:10])}.'
 
 
 def _about_start(spec: Spec, outputs: dict[str, Noise], runs: int) -> Iterator[str]:

@@ -3,24 +3,33 @@
 Mistakes are found here, before Ray starts.
 """
 
+import dataclasses
+import hashlib
+import json
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from grsm_dist.driver.plan import Plan
 from grsm_dist.errors import InputError, blaming
 from grsm_dist.simulators.bundle import CLOSURE, Code
 from grsm_dist.simulators.command import check_placeholders
+from grsm_dist.simulators.config import SimulatorConfig
 from grsm_dist.simulators.discovery import callable_entry, gather, gather_callable
+from grsm_dist.simulators.identity import Fingerprint, fingerprint
 from grsm_dist.spec.changes import changes_between
 from grsm_dist.spec.messages import validate
 from grsm_dist.spec.model import Spec
 from grsm_dist.spec.reading import read_tables, with_overrides
+from grsm_dist.spec.values import as_plain
 from grsm_dist.store.files import Files
 from grsm_dist.store.manifest import Manifest, read_code, read_manifest
 
 Overrides = Iterable[tuple[str, Any]]
+_MOST_STORED_ITEMS = 1000
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,14 @@ class StudyRequest:
     code: Code
     function: Callable[..., Any] | None = None
     """The simulator itself, if it was handed over as an object."""
+    fingerprint: Fingerprint | None = None
+    params: dict[str, Any] | None = None
+    """That function's parameters as they were given, arrays and tuples too."""
+
+    @property
+    def config(self) -> SimulatorConfig:
+        config = SimulatorConfig.of(self.plan.spec, self.code)
+        return config if self.params is None else dataclasses.replace(config, params=self.params)
 
 
 def from_file(path: Path, overrides: Overrides = (), test_only: bool = False) -> StudyRequest:
@@ -40,7 +57,8 @@ def from_file(path: Path, overrides: Overrides = (), test_only: bool = False) ->
             if isinstance(tables["study"], dict):
                 tables["study"].setdefault("budget", 1)
         plan = Plan.of(validate(Spec, tables))
-        code = gather(plan.spec.simulator, path.parent)
+        written = [output.file for output in plan.spec.outputs.values() if not isinstance(output, str) and output.file]
+        code = gather(plan.spec.simulator, path.parent, written)
         check_placeholders(plan.spec, code)
         return StudyRequest(plan, code)
 
@@ -57,8 +75,26 @@ def from_folder(files: Files, overrides: Overrides = ()) -> StudyRequest:
 
 def from_function(function: Callable[..., Any], tables: Mapping[str, Any]) -> StudyRequest:
     simulator = {**tables["simulator"], "function": callable_entry(function)}
+    params = dict(simulator["params"]) if isinstance(simulator.get("params"), Mapping) else None
+    if params is not None:
+        simulator["params"] = _as_stored(params)
     plan = Plan.of(validate(Spec, {**tables, "simulator": simulator}))
-    return StudyRequest(plan, gather_callable(function, plan.spec.simulator, Path.cwd()), function)
+    code = gather_callable(function, plan.spec.simulator, Path.cwd())
+    check_placeholders(plan.spec, code)
+    return StudyRequest(plan, code, function, fingerprint(function), params)
+
+
+def _as_stored(value: Any) -> Any:
+    """A large array is stored as its hash, which is enough to notice a change."""
+    if isinstance(value, np.ndarray) and value.size > _MOST_STORED_ITEMS:
+        is_raw = type(value) is np.ndarray and value.dtype.kind != "O"
+        content = value.tobytes() if is_raw else json.dumps(as_plain(value), default=repr).encode()
+        return f"an array of {value.dtype}, shape {value.shape}, SHA-256 {hashlib.sha256(content).hexdigest()}"
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "cmMS":
+        return value.astype(str).tolist()
+    if isinstance(value, list | tuple):
+        return list(map(_as_stored, value))
+    return {key: _as_stored(item) for key, item in value.items()} if isinstance(value, dict) else value
 
 
 def stored_code(files: Files, manifest: Manifest) -> Code:

@@ -6,7 +6,8 @@ Nothing is saved for the sake of resuming. The tables are the whole state, and a
 
 1. The lock is taken, so there is one driver.
 2. The request is compared with `study.json`. A different question is refused. A higher budget is an extension. Changed
-   code needs the user's word, and begins a new *revision*, in which failed runs get new retries.
+   code needs the user's word, and begins a new *revision*, in which failed runs get new retries. `sameness`
+   looks at what the stored copy of the code does not show.
 3. Damaged parts are set aside. A solution stands only if all the rows that it counts are there, and nothing reopens
    it. The others are removed before the new settings are written, so a kill in between is mended by the next resume.
 4. Each search with no solution gets a ledger of its stored rows (`backlog`). Its method starts from the last stored
@@ -17,7 +18,8 @@ Nothing is saved for the sake of resuming. The tables are the whole state, and a
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -27,14 +29,17 @@ from grsm_dist.driver.backlog import Backlog, standing_solutions
 from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.progress import Observer
 from grsm_dist.driver.request import StudyRequest
+from grsm_dist.driver.sameness import MEND, Repeat, changed_code, changed_files, changed_results, function_record
 from grsm_dist.errors import InputError
 from grsm_dist.methods.version import version_of
+from grsm_dist.simulators.bundle import SOURCE
 from grsm_dist.spec.changes import changes_between
 from grsm_dist.store.appender import Appender
 from grsm_dist.store.files import Files
 from grsm_dist.store.manifest import (
     CodeRecord,
     Manifest,
+    UnlistedFiles,
     current_versions,
     holds_study,
     read_code,
@@ -56,16 +61,18 @@ class OpenStudy(NamedTuple):
 
 @contextlib.contextmanager
 def open_for_writing(
-    request: StudyRequest, files: Files, observer: Observer, accept_changes: bool
+    request: StudyRequest, files: Files, observer: Observer, accept_changes: bool, repeat: Repeat | None = None
 ) -> Iterator[OpenStudy]:
     with contextlib.ExitStack() as stack:
         with store_errors(files, "open"):
             holds_study(files)  # A folder that is not ours is refused before a lock is put in it.
             stack.enter_context(files.lock())
-        yield _recover(request, files, observer, accept_changes)
+        yield _recover(request, files, observer, accept_changes, repeat)
 
 
-def _recover(request: StudyRequest, files: Files, observer: Observer, accept_changes: bool) -> OpenStudy:
+def _recover(
+    request: StudyRequest, files: Files, observer: Observer, accept_changes: bool, repeat: Repeat | None
+) -> OpenStudy:
     with store_errors(files, "read"):
         stored = read_manifest(files) if holds_study(files) else None
     spec = request.plan.spec
@@ -74,7 +81,13 @@ def _recover(request: StudyRequest, files: Files, observer: Observer, accept_cha
     if newest_version(iterations) > request.plan.method.version.number:
         raise InputError(f"{files.location}: a newer grsm-dist, with a newer method, has run this study. Upgrade")
     good = pc.sum(pc.equal(runs["status"], OK)).as_py() or 0
-    manifest = updated_manifest(stored, request, files.location, accept_changes, good > 0, good < len(runs))
+
+    def other_results() -> list[str]:
+        return changed_results(stored, request, runs, repeat, observer.warn) if stored and repeat else []
+
+    manifest = updated_manifest(
+        stored, request, files.location, accept_changes, good > 0, good < len(runs), other_results
+    )
     plan = dataclasses.replace(request.plan, revision=manifest.revision)
 
     if stored is None or read_code(files, manifest.code)[1]:
@@ -107,35 +120,54 @@ def newest_version(iterations: pa.Table) -> int:
 
 
 def updated_manifest(
-    stored: Manifest | None, request: StudyRequest, location: str, accept_changes: bool, any_ok: bool, any_failed: bool
+    stored: Manifest | None,
+    request: StudyRequest,
+    location: str,
+    accept_changes: bool,
+    any_ok: bool,
+    any_failed: bool,
+    other_results: Callable[[], list[str]],
 ) -> Manifest:
-    """The manifest that this driver runs under. `any_ok` and `any_failed` tell of the stored runs."""
+    """The manifest that this driver runs under. `any_ok` and `any_failed` tell of the stored runs.
+
+    `other_results` may cost a run, so it is asked last.
+    """
     spec, code, versions = request.plan.spec, request.code, current_versions()
     record = CodeRecord(
         digest=code.digest, entry=code.entry, hashes=code.hashes, data=list(code.data), executable=list(code.executable)
     )
+    function = function_record(request)
     if stored is None:
-        return Manifest(study=spec.to_tables(), code=record, versions=versions, events=[]).with_event("started", "")
+        new = Manifest(study=spec.to_tables(), code=record, function=function, versions=versions, events=[])
+        return new.with_event("started", "")
 
     changes = changes_between(Plan.of(stored.spec()).spec, spec)
     # While no run has gone well, a misspelt output or parameter can be mended in place: no result depends on it.
-    mendable = () if any_ok else ("objective.", "simulator.params.")
+    mendable = () if any_ok else ("objective.", "outputs.", "simulator.params.")
     different = [change for change in changes if change.kind == "different" and not change.key.startswith(mendable)]
     if different:
         raise InputError(
             f"{location}: holds a different study: {'; '.join(map(str, different))}. "
             "Name a new folder, or change that back. The budget and the macro-replicates can only be raised"
         )
-    new_code = _changed_files(stored.code, record)
+    # Bytecode says better than the source whether a function has changed: a lambda's source is its whole line.
+    by_bytecode = bool(function and stored.function and function.python == stored.function.python)
+    new_code = changed_code(stored.function, function) + _changed_copy(stored.code, record, by_bytecode)
+    new_code += changed_files(stored.unlisted, os.getcwd()) if request.config.mirrors_folder else []
     new_code += [str(change) for change in changes if change.kind == "code" and change.key not in _IN_THE_DIGEST]
+    new_code = new_code or other_results()
     if new_code and not accept_changes:
         raise InputError(
-            f"{location}: the simulator is not the one that this study began with: {'; '.join(new_code)}. "
-            "Add --accept-changes (in Python, accept_changes=True) to go on with it, or name a new folder"
+            f"{location}: the simulator is not the one that this study began with: {'; '.join(new_code)}. " + MEND
         )
 
     retried = any_failed and (stored.state == "failed" or bool(new_code) or not any_ok)
-    manifest = reopened(stored).with_event("resumed", "", study=spec.to_tables(), code=record)
+    manifest = reopened(stored).with_event("resumed", "", study=spec.to_tables(), code=record, function=function)
+    if new_code:
+        manifest = manifest.model_copy(update={"unlisted": UnlistedFiles()})
+    elif accept_changes and stored.unlisted.read and not stored.unlisted.folder:
+        detail = "the unlisted files on the nodes, which cannot be checked from here, may have changed"
+        manifest = manifest.with_event("setting", detail, unlisted=UnlistedFiles(written=stored.unlisted.written))
     for change in changes:
         manifest = manifest.with_event("setting", str(change))
     if new_code or retried:
@@ -154,9 +186,9 @@ def reopened(stored: Manifest) -> Manifest:
     return stored.model_copy(update={"state": "running", "error": None, "parts": []})
 
 
-def _changed_files(old: CodeRecord, new: CodeRecord) -> list[str]:
-    if old.digest == new.digest:
-        return []
+def _changed_copy(old: CodeRecord, new: CodeRecord, by_bytecode: bool) -> list[str]:
     names = sorted(name for name in {*old.hashes, *new.hashes} if old.hashes.get(name) != new.hashes.get(name))
+    if old.digest == new.digest or (by_bytecode and names == [SOURCE] and old.entry == new.entry):
+        return []
     found = [f"{name} has changed" for name in names[:10]] + [f"so have {len(names) - 10} more"] * (len(names) > 10)
     return [*found, f"the copy was simulator/{old.digest} ({old.entry}) and is now {new.digest} ({new.entry})"]

@@ -1,20 +1,24 @@
 """Runs a study: opens its folder, goes on until the study ends or is stopped, and leaves the folder in order."""
 
 import contextlib
+from dataclasses import replace
 
 from grsm_dist.driver.progress import Observer, ProgressTracker
 from grsm_dist.driver.request import StudyRequest
 from grsm_dist.driver.resume import open_for_writing
+from grsm_dist.driver.sameness import FileRecorder
 from grsm_dist.driver.scheduler import Scheduler
 from grsm_dist.driver.signals import Signals
 from grsm_dist.driver.tasks import Worker
 from grsm_dist.errors import StoreError
-from grsm_dist.execution.backends import Backend, open_pool
+from grsm_dist.execution.backends import Backend, open_pool, packed, run_once
 from grsm_dist.execution.pool import Pool
+from grsm_dist.simulators.outcome import Result
 from grsm_dist.stats.arrays import one_blas_thread
 from grsm_dist.store.files import Files
 from grsm_dist.store.manifest import StudyState, store_errors, write_manifest
 from grsm_dist.store.reader import part_paths
+from grsm_dist.store.rows import RunRow
 from grsm_dist.store.writer import Writer
 
 
@@ -30,18 +34,28 @@ def run_study(
     request: StudyRequest, files: Files, backend: Backend, observer: Observer, accept_changes: bool = False
 ) -> None:
     """Runs or continues the study in `files`. A signal raises `Stopped`, once all that has ended is stored."""
+    config = packed(backend, request.config, request.function)
     with contextlib.ExitStack() as stack:
         signals = stack.enter_context(Signals())
+
+        def repeat(row: RunRow, hidden: tuple[str, ...]) -> Result:
+            with signals.at_once(), one_blas_thread():
+                return run_once(replace(config, hidden=hidden), request.code, request.function, row.x, row.seed)
+
         manifest, plan, backlog, appenders = stack.enter_context(
-            open_for_writing(request, files, observer, accept_changes)
+            open_for_writing(request, files, observer, accept_changes, repeat)
         )
+        recorder = FileRecorder(files, manifest)
 
         def pool() -> Pool:
             with signals.starting_ray():
-                return stack.enter_context(open_pool(backend, plan.spec, request.code, request.function, Worker(plan)))
+                simulator = plan.spec.simulator, replace(config, hidden=manifest.unlisted.made), request.code
+                return stack.enter_context(
+                    open_pool(backend, *simulator, request.function, Worker(plan), recorder.record)
+                )
 
         def end(state: StudyState, error: str | None = None) -> None:
-            ended = manifest.with_event(state, error or "", state=state, error=error, parts=part_paths(files))
+            ended = recorder.manifest.with_event(state, error or "", state=state, error=error, parts=part_paths(files))
             write_manifest(files, ended)
 
         tracker = ProgressTracker(plan, backlog, observer)

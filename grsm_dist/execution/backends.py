@@ -1,21 +1,23 @@
 """Opens the pool that a user's flags ask for: inline, or on Ray."""
 
 import contextlib
+import dataclasses
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from grsm_dist.errors import InputError
-from grsm_dist.execution.inline import InlinePool, local_executor, needs_own_process
-from grsm_dist.execution.pool import Pool, Work
+from grsm_dist.execution.inline import InlinePool, finish_run, local_executor, needs_own_process, with_snapshot
+from grsm_dist.execution.pool import Pool, Record, Work
 from grsm_dist.execution.ray.session import check_address, ray_session
 from grsm_dist.execution.ray.worker import WorkerSetup
 from grsm_dist.simulators.bundle import Code
 from grsm_dist.simulators.command import check_installed
 from grsm_dist.simulators.config import SimulatorConfig
+from grsm_dist.simulators.outcome import Result
 from grsm_dist.simulators.pickling import pickle_callable
-from grsm_dist.spec.model import Spec
+from grsm_dist.spec.simulator import SimulatorSettings
 
 
 @dataclass(frozen=True)
@@ -35,23 +37,46 @@ class Backend:
             check_address(self.address)
 
 
+def packed(backend: Backend, config: SimulatorConfig, function: Callable[..., Any] | None) -> SimulatorConfig:
+    """With the function itself, if it has to travel. Raises `InputError` if it cannot."""
+    if function is None or (backend.inline and not needs_own_process(config)):
+        return config
+    return dataclasses.replace(config, pickled=pickle_callable(function))
+
+
+def run_once(
+    config: SimulatorConfig, code: Code, function: Callable[..., Any] | None, point: Sequence[float], seed: int
+) -> Result:
+    """One run of a `packed` function on this machine, which leaves nothing behind."""
+    config = with_snapshot(dataclasses.replace(config, delivers=False))
+    with local_executor(config, code, function, supervised=config.pickled is not None) as executor:
+        executor.start(point, seed)
+        return finish_run(executor).result
+
+
 @contextlib.contextmanager
 def open_pool(
-    backend: Backend, spec: Spec, code: Code, function: Callable[..., Any] | None, work: Work
+    backend: Backend,
+    settings: SimulatorSettings,
+    config: SimulatorConfig,
+    code: Code,
+    function: Callable[..., Any] | None,
+    work: Work,
+    record: Record,
 ) -> Iterator[Pool]:
-    supervised = not backend.inline or needs_own_process(SimulatorConfig.of(spec, code))
-    config = SimulatorConfig.of(spec, code, pickle_callable(function) if function and supervised else None)
+    """`config` is `packed`."""
     if backend.inline or (
         backend.address is None and not ("ray" in sys.modules and sys.modules["ray"].is_initialized())
     ):
         check_installed(config)
+        config = with_snapshot(config)
     if backend.inline:
-        with local_executor(config, code, function, supervised) as executor:
-            yield InlinePool(executor, work)
+        with local_executor(config, code, function, needs_own_process(config)) as executor:
+            yield InlinePool(executor, work, record)
         return
-    with ray_session(backend.address, backend.workers and backend.workers * spec.simulator.cpus) as session:
+    with ray_session(backend.address, backend.workers and backend.workers * settings.cpus) as session:
         from grsm_dist.execution.ray.pool import RayPool
 
         setup = WorkerSetup(config, work, session.user_environment)
-        with contextlib.closing(RayPool(setup, code, spec.simulator, backend.workers, session.embedded)) as pool:
+        with contextlib.closing(RayPool(setup, code, settings, backend.workers, session.embedded, record)) as pool:
             yield pool

@@ -2,27 +2,36 @@
 
 import contextlib
 import math
+import os
 import shutil
 import socket
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
 from grsm_dist.execution.environment import environment
+from grsm_dist.execution.forks import spare_forks_our_handlers
 from grsm_dist.execution.process.owner import SupervisedProcess
+from grsm_dist.processes import detach_working_folder
 from grsm_dist.simulators.config import SimulatorConfig
 from grsm_dist.simulators.function import Caller
-from grsm_dist.simulators.outcome import OK, TIMEOUT, Outcome, Result, death, failure
+from grsm_dist.simulators.mirror.delivery import rescue_logs
+from grsm_dist.simulators.outcome import OK, TIMEOUT, FileUse, Outcome, Result, death, failure, with_hint
 from grsm_dist.simulators.run_folder import kept_files
 
 _LOADING_SECONDS = 300
 """What importing the simulator may take, on top of the first run's timeout."""
+_WORKING_FOLDER = threading.RLock()
 
 
 class Executor(Protocol):
+    used: list[FileUse]
+    """What its runs have done with unlisted files. Whoever passes that on to the driver empties it."""
+
     def start(self, point: Sequence[float], seed: int) -> None: ...
 
     def wait(self, seconds: float) -> Outcome | None:
@@ -35,10 +44,19 @@ class InProcessExecutor:
     """Calls the simulator right here, where a debugger can see it. `wait` blocks until the run ends."""
 
     def __init__(self, config: SimulatorConfig, root: Path, function: Callable[..., Any] | None) -> None:
+        spare_forks_our_handlers()
+        # Runs change the working folder, which a process's threads share unless they are told not to.
+        is_apart = threading.current_thread() is not threading.main_thread() and detach_working_folder()
+        self._turn = contextlib.nullcontext() if is_apart else _WORKING_FOLDER
         self._scratch = Path(tempfile.mkdtemp(prefix="grsm-"))
         self._caller = Caller(config, root, self._scratch, function)
         self._env = config.env
         self._node = socket.gethostname()
+        self.used = self._caller.used
+        # A notebook imports from "", and a module that a run imports must not be found in a temporary folder.
+        self._here = os.getcwd() if "" in sys.path else None
+        if self._here:
+            sys.path.insert(sys.path.index(""), self._here)
 
     def start(self, point: Sequence[float], seed: int) -> None:
         self._run = point, seed
@@ -46,11 +64,13 @@ class InProcessExecutor:
     def wait(self, seconds: float) -> Outcome:
         started, clock = time.time(), time.perf_counter()
         # Standard output is for results.
-        with environment(self._env), contextlib.redirect_stdout(sys.stderr):
+        with self._turn, environment(self._env), contextlib.redirect_stdout(sys.stderr):
             result = self._caller.call(*self._run)
-        return Outcome(result, started, time.perf_counter() - clock, self._node)
+        return Outcome(with_hint(result), started, time.perf_counter() - clock, self._node)
 
     def close(self) -> None:
+        if self._here in sys.path:
+            sys.path.remove(self._here)
         self._caller.close()
         shutil.rmtree(self._scratch, ignore_errors=True)
 
@@ -65,6 +85,7 @@ class SupervisedExecutor:
         self._config, self._root, self._node = config, root, node
         self._env = {**env, **config.env}
         self._process: SupervisedProcess | None = None
+        self.used: list[FileUse] = []
 
     def start(self, point: Sequence[float], seed: int) -> None:
         if self._process is not None and self._process.has_ended():
@@ -88,7 +109,9 @@ class SupervisedExecutor:
             except (EOFError, OSError):
                 return self._abandon(death(process.exit_code()))
             if message is not None:
-                return self._outcome(Result(*message[0]), *message[1:])
+                result, started, took, used = message
+                self.used += used
+                return self._outcome(Result(*result), started, took)
             self._start_clock(self._config.timeout or math.inf)
         if time.monotonic() < self._deadline:
             return None
@@ -106,6 +129,7 @@ class SupervisedExecutor:
         assert self._process is not None
         seconds = time.time() - self._started
         self._process.stop()
+        rescue_logs(self._process.scratch)
         # What a run had written when it hung or crashed is often what explains it.
         for folder in self._process.scratch.glob("run-*"):
             result = result._replace(kept=kept_files(folder, self._config.keep))
@@ -119,4 +143,4 @@ class SupervisedExecutor:
             printed := self._process.printed.decode(errors="replace").replace("\0", "").strip()
         ):
             result = result._replace(error=f"{result.error}\nThe end of what it printed:\n{printed}")
-        return Outcome(result, started, seconds, self._node)
+        return Outcome(result if result.status == OK else with_hint(result), started, seconds, self._node)

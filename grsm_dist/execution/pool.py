@@ -4,9 +4,12 @@ from collections.abc import Callable, Generator
 from typing import Any, NamedTuple, Protocol
 
 from grsm_dist.execution.executors import Executor
+from grsm_dist.simulators.outcome import FileUse
 
 Work = Callable[[Executor, Any], Generator[Any, None, Any]]
 """Does one task's jobs at an executor. It yields reports as it goes, and returns the last one."""
+Record = Callable[[FileUse], None]
+"""Is told what runs did with unlisted files, before the news of those runs is given."""
 
 
 class News(NamedTuple):

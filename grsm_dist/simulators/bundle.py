@@ -9,6 +9,8 @@ from pathlib import Path
 
 CLOSURE = "<python>"
 """The module part of the entry of a function that was handed over as an object."""
+SOURCE = "function.txt"
+"""Stands among such a function's files, and holds its source for people to read."""
 
 
 def place_of(name: str) -> str:

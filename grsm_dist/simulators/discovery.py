@@ -6,14 +6,14 @@ import inspect
 import os
 import shlex
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
 from grsm_dist.errors import InputError
-from grsm_dist.simulators.bundle import CLOSURE, Code, place_of
-from grsm_dist.simulators.pickling import is_installed
+from grsm_dist.simulators.bundle import CLOSURE, SOURCE, Code, place_of
+from grsm_dist.simulators.identity import is_installed
 from grsm_dist.spec.simulator import SimulatorSettings
 from grsm_dist.spec.suggestions import nearest
 
@@ -22,10 +22,13 @@ _RELATIVE = "Paths are relative to the study file"
 _SKIPPED = {"__pycache__", ".git"}
 
 
-def gather(settings: SimulatorSettings, folder: Path) -> Code:
-    """The code that a study file in `folder` names, with the modules beside it that it imports, and its `files`."""
+def gather(settings: SimulatorSettings, folder: Path, written: Collection[str] = ()) -> Code:
+    """The code that a study file in `folder` names, with the modules beside it that it imports, and its `files`.
+
+    `written` names the files that outputs are read from.
+    """
     if settings.function is None:
-        return _gather_command(settings, folder)
+        return _gather_command(settings, folder, written)
     module, _, name = settings.function.rpartition(":")
     if module.endswith(".py"):
         source = folder / module
@@ -39,7 +42,7 @@ def gather(settings: SimulatorSettings, folder: Path) -> Code:
     return _pack(f"{module}:{name}", paths, _data_files(settings, folder))
 
 
-def _gather_command(settings: SimulatorSettings, folder: Path) -> Code:
+def _gather_command(settings: SimulatorSettings, folder: Path, written: Collection[str]) -> Code:
     """The program, scripts and decks that a command names by relative paths, and its `files`."""
     program, *arguments = settings.command or ()
     named: list[tuple[str, Path]] = []
@@ -52,7 +55,7 @@ def _gather_command(settings: SimulatorSettings, folder: Path) -> Code:
     for index, argument in enumerate(arguments):
         source, place = folder / argument, place_of(argument)
         # What a trial by hand has left beside the study file is no part of the simulator.
-        is_written = place in map(place_of, [*settings.keep, settings.output or ""])
+        is_written = place in map(place_of, [*settings.keep, *written, settings.output or ""])
         if not os.path.isabs(argument) and os.path.isfile(source) and not is_written:
             named.append((place, source))
             arguments[index] = place if ".." in Path(argument).parts else argument
@@ -77,14 +80,14 @@ def _check_program(path: Path) -> None:
 
 
 def gather_callable(function: Callable[..., Any], settings: SimulatorSettings, folder: Path) -> Code:
-    """A function object, with its source as far as that can be had, so that a change to it is noticed."""
+    """A function object, with its source as far as that can be had, for the study folder."""
     inner = inspect.unwrap(getattr(function, "func", function))
     try:
         source = inspect.getsource(inner if inspect.isroutine(inner) else type(inner))
     except (OSError, TypeError):
         source = "# The source of this function was not available.\n"
     code = _pack(callable_entry(function), {}, _data_files(settings, folder))
-    return Code(code.entry, {**code.contents, "function.txt": source.encode()}, code.data, code.executable)
+    return Code(code.entry, {**code.contents, SOURCE: source.encode()}, code.data, code.executable)
 
 
 def callable_entry(function: Callable[..., Any]) -> str:

@@ -3,6 +3,7 @@
 import json
 import math
 import numbers
+import re
 import signal
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -21,6 +22,22 @@ LOST = "lost"
 
 MAX_EXTRA_BYTES = 2**20
 MAX_PRINTED_BYTES = 8192
+
+
+_MISSING_FILE = re.compile(
+    r"FileNotFoundError|No such file|(?:can(?:not|'t)|could(?: not|n't)|unable to) (?:open|find)|is not accessible",
+    re.IGNORECASE,
+)
+
+
+class FileUse(NamedTuple):
+    """What runs did with files that the study does not list. Each file is named by its path from `folder`."""
+
+    folder: str
+    read: dict[str, str]
+    """The SHA-256 of each file that was read and left as it was."""
+    written: dict[str, bool]
+    """Whether each file was new."""
 
 
 class Result(NamedTuple):
@@ -44,7 +61,15 @@ class Outcome(NamedTuple):
 
 
 def failure(status: str, error: str) -> Result:
-    return Result(status, {}, None, _storable(error[-2 * MAX_PRINTED_BYTES :]))
+    return Result(status, {}, None, storable(error[-2 * MAX_PRINTED_BYTES :]))
+
+
+def with_hint(result: Result) -> Result:
+    """A file that is plainly there on the user's machine is missing for a run because it did not travel."""
+    if result.status in (EXCEPTION, EXIT_CODE, BAD_OUTPUT) and _MISSING_FILE.search(result.error or ""):
+        hint = "If the simulator needs a file of yours, list it in simulator.files (in Python, files=[...])."
+        return result._replace(error=f"{result.error}\n{hint}")
+    return result
 
 
 def death(code: int | None) -> Result:
@@ -57,13 +82,15 @@ def death(code: int | None) -> Result:
     return failure(CRASH, f"The simulator's process ended on signal {-code} ({signal.strsignal(-code)}).")
 
 
-def read_returned(returned: Any, required: Sequence[str]) -> Result:
-    """Sorts a simulator's return value into numbers and the rest. One number is the objective, `required[0]`."""
+def read_returned(returned: Any, required: Sequence[str], bare: bool = True) -> Result:
+    """Sorts a simulator's return value into numbers and the rest. With `bare`, one number is `required[0]`."""
     if not isinstance(returned, Mapping):
+        if not required:
+            return Result(OK, {})
         if _as_number(returned) is None:
             wanted = "a mapping of named outputs, or one number"
             return failure(BAD_OUTPUT, f"The simulator returned {returned!r:.200}, and must return {wanted}.")
-        if len(required) > 1:
+        if len(required) > 1 or not bare:
             wanted = ", ".join(required)
             return failure(
                 BAD_OUTPUT, f"The simulator returned one number, and the study needs named outputs: {wanted}."
@@ -78,17 +105,22 @@ def read_returned(returned: Any, required: Sequence[str]) -> Result:
         if number is None:
             others[str(key)] = value
         else:
-            outputs[_storable(str(key))] = number
+            outputs[storable(str(key))] = number
     extra = _as_json(others) if others else None
     for name in required:
         if name in others:
             return Result(
-                BAD_OUTPUT, outputs, extra, _storable(f"Output {name!r} is {others[name]!r:.200}, not a number.")
+                BAD_OUTPUT, outputs, extra, storable(f"Output {name!r} is {others[name]!r:.200}, not a number.")
             )
         if name not in outputs:
             found = ", ".join(map(repr, [*outputs, *others])) or "nothing"
             error = f"The simulator returned no output {name!r}. It returned: {found:.2000}."
             return Result(BAD_OUTPUT, outputs, extra, error)
+    return judged(outputs, extra, required)
+
+
+def judged(outputs: dict[str, float], extra: str | None, required: Sequence[str]) -> Result:
+    for name in required:
         if not math.isfinite(outputs[name]):
             return Result(NOT_FINITE, outputs, extra, f"Output {name!r} is {outputs[name]}.")
     return Result(OK, outputs, extra)
@@ -103,8 +135,13 @@ def differing_outputs(first: Mapping[str, float], second: Mapping[str, float]) -
 def _as_number(value: Any) -> float | None:
     # NumPy's booleans, arrays with no axes and decimals are numbers to their users, though not `numbers.Real`.
     if isinstance(value, numbers.Number) or getattr(value, "shape", None) == ():
-        value = value.item() if hasattr(value, "item") else value
+        # Under a mask stands some number, and NaT and a duration are counts of ticks: `item` would give those.
+        if getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M", "V"):
+            return None
+        if getattr(value, "mask", False):
+            return math.nan
         try:
+            value = value.item() if hasattr(value, "item") else value
             return None if isinstance(value, str | bytes) else float(value)
         except OverflowError:
             return math.inf
@@ -126,6 +163,6 @@ def _as_json(others: dict[str, Any]) -> str:
     return text
 
 
-def _storable(text: str) -> str:
+def storable(text: str) -> str:
     """Parquet holds UTF-8, which has no form for the lone surrogates that odd file names bring."""
     return text if text.isascii() else text.encode(errors="backslashreplace").decode()

@@ -20,6 +20,7 @@ _MOST_BROKEN_OBJECTS = 200
 """Each failed try at an object of several lines costs a pass over the text."""
 _PLAIN_NAME = re.compile(r"[^\W\d][\w.]*+")
 _PAIR = re.compile(r"([^\W\d][\w.]*+)\s*+=\s*+([^\s=]+?)(?:\s*+[,;](?:\s++|(?=[^\W\d])|$)|\s++|$)")
+_LABELLED = re.compile(r"[^:=]++:")
 _UNIT = re.compile(r"\s+(?:[#!(\[±]|\+/?-|(?![edqx][\s+\-0-9])[^\W\d]|[°$€£])", re.IGNORECASE)
 
 
@@ -101,6 +102,12 @@ def _pairs(line: str) -> list[tuple[str, str]]:
     return [(name.strip().strip("\"'"), first if _UNIT.match(value, len(first)) else value)]
 
 
+def labelled(lines: Sequence[str], required: Sequence[str]) -> Found | None:
+    """The last value of each required name in lines such as `TimeLoss: 30.94`, with one name or several."""
+    found = assignments([line.replace(":", "=") if _LABELLED.match(line) else "" for line in lines], required)
+    return found and found._replace(values={name: found.values[name] for name in required if name in found.values})
+
+
 def csv_row(lines: Sequence[str], required: Sequence[str]) -> Found | None:
     """The last row under the last header that names a required output."""
     wanted, mention = set(required), re.compile("|".join(re.escape(name.partition('"')[0]) for name in required))
@@ -118,7 +125,7 @@ def _last_row(lines: Sequence[str], top: int, header: list[str], delimiter: str,
         cells = _cells(lines[number], delimiter)
         # Spreadsheets that separate by semicolons do so because the comma is their decimal mark.
         numbers = [as_number(cell.replace(",", ".") if delimiter == ";" else cell) for cell in cells]
-        is_data = [value is not None or _stands_for_none(cell) for value, cell in zip(numbers, cells, strict=True)]
+        is_data = [value is not None or stands_for_none(cell) for value, cell in zip(numbers, cells, strict=True)]
         if len(cells) == len(header) and any(is_data):
             values = {n: c if v is None else v for n, c, v in zip(header, cells, numbers, strict=True) if n}
             twice = [name for name in header if name in wanted and header.count(name) > 1]
@@ -129,7 +136,7 @@ def _last_row(lines: Sequence[str], top: int, header: list[str], delimiter: str,
     return None
 
 
-def _stands_for_none(cell: str) -> bool:
+def stands_for_none(cell: str) -> bool:
     """Fortran fills a field with asterisks when the number does not fit."""
     return cell.lower() in ("na", "n/a", "#n/a", "null", "none") or set(cell) == {"*"}
 

@@ -21,16 +21,21 @@ _COPY_LIMIT = 4 * 2**20
 def run_folder(scratch: Path, root: Path, files: Iterable[str]) -> Iterator[Path]:
     """A new folder in `scratch` that holds these files of `root`, for the length of the context."""
     with tempfile.TemporaryDirectory(dir=scratch, prefix="run-", ignore_cleanup_errors=True) as name:
-        for file in files:
-            source, target = root / file, Path(name, file)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            status = source.stat()
-            if status.st_size > _COPY_LIMIT:
-                target.symlink_to(source)
-            else:
-                shutil.copyfile(source, target)
-                target.chmod(status.st_mode | 0o200)
+        copy_files(root, Path(name), files, writable=True)
         yield Path(name)
+
+
+def copy_files(root: Path, folder: Path, files: Iterable[str], writable: bool = False) -> None:
+    folder.mkdir(exist_ok=True)
+    for file in files:
+        source, target = root / file, folder / file
+        target.parent.mkdir(parents=True, exist_ok=True)
+        status = source.stat()
+        if status.st_size > _COPY_LIMIT:
+            target.symlink_to(source)
+        else:
+            shutil.copyfile(source, target)
+            target.chmod(status.st_mode | 0o200 * writable)
 
 
 def kept_files(folder: Path, patterns: Sequence[str]) -> tuple[tuple[str, bytes], ...]:

@@ -11,10 +11,12 @@ Kind = Literal["free", "extension", "code", "different"]
 
 _FREE = {
     "study.dispatch",
-    *(f"simulator.{key}" for key in ("timeout", "retries", "cpus", "memory", "gpus", "resources", "keep")),
+    *(f"simulator.{key}" for key in ("timeout", "retries", "cpus", "memory", "gpus", "resources", "keep", "folder")),
 }
 _RAISABLE = {"study.budget", "study.macroreplicates", "study.verify"}
-_CODE = {f"simulator.{key}" for key in ("function", "command", "templates", "output", "files", "pip", "env")}
+_CODE = {
+    f"simulator.{key}" for key in ("function", "command", "templates", "placeholders", "output", "files", "pip", "env")
+}
 
 
 @dataclass(frozen=True)

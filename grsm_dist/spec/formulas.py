@@ -275,7 +275,7 @@ def _number(value: Any) -> int | float:
     if not isinstance(value, numbers.Real):
         raise FormulaError(f"needs a number, and is given {value!r:.80}")
     whole = isinstance(value, numbers.Integral) and abs(int(value)) < _LARGEST_WHOLE
-    return int(value) if whole else float(value)  # type: ignore[call-overload, no-any-return]
+    return int(value) if whole else float(value)  # type: ignore[call-overload]
 
 
 def _scalar(node: Node, values: Mapping[str, Any]) -> Any:

@@ -3,11 +3,11 @@
 import json
 import re
 from pathlib import PurePosixPath
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, JsonValue, field_validator, model_validator
 
-from grsm_dist.spec.values import AnyText, Positive, Real, Table, Text, Texts, Whole, as_number
+from grsm_dist.spec.values import AnyText, Positive, Real, Table, Text, Texts, Whole, as_number, as_plain
 
 _BYTE_UNITS = {
     "": 1,
@@ -45,8 +45,10 @@ class SimulatorSettings(Table):
     function: Text | None = None
     command: Annotated[tuple[AnyText, ...], BeforeValidator(_arguments)] | None = None
     templates: Texts = ()
+    placeholders: Literal["names", "formulas"] = "names"
     output: Text | None = None
-    params: dict[str, JsonValue] = Field(default_factory=dict)
+    params: Annotated[dict[str, JsonValue], BeforeValidator(as_plain)] = Field(default_factory=dict)
+    folder: Literal["private", "shared"] = "private"
     files: Texts = ()
     keep: Texts = ()
     pip: Texts = ()
@@ -110,6 +112,8 @@ class SimulatorSettings(Table):
         if self.function and (self.templates or self.output):
             key = "templates" if self.templates else "output"
             raise ValueError(f"{key} goes with a command. A function is given `x` and returns its outputs. Remove it")
+        if self.command and self.folder == "shared":
+            raise ValueError('folder = "shared" goes with a function. A command always has a folder of its own')
         if self.output and PurePosixPath(self.output) in map(PurePosixPath, self.templates):
             raise ValueError(f"{self.output} is both a template and the output. Give the output another name")
         return self

@@ -12,6 +12,15 @@ def as_number(value: Any) -> int | float:
     return int(value) if isinstance(value, numbers.Integral) else float(value)
 
 
+def as_plain(value: Any) -> Any:
+    """Tuples, and NumPy's values and arrays, as the lists and numbers that JSON has."""
+    if hasattr(value, "tolist") and hasattr(value, "dtype"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return list(map(as_plain, value))
+    return {key: as_plain(item) for key, item in value.items()} if isinstance(value, dict) else value
+
+
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 

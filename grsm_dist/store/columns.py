@@ -12,8 +12,9 @@ _TYPES = {
     **dict.fromkeys(["macroreplicate", "run", "attempt", "iteration", "stream", "seed", "revision"], pa.int64()),
     **dict.fromkeys(["spent", "first_run", "runs", "runs_ok", "budget"], pa.int64()),
     **dict.fromkeys(["replicates", "iterations"], pa.int64()),
-    **dict.fromkeys(["purpose", "status", "extra", "node", "error"], pa.string()),
+    **dict.fromkeys(["purpose", "status", "node", "error"], pa.string()),
     **dict.fromkeys(["decision", "reason", "stop", "details", "state", "verdict", "kkt"], pa.string()),
+    "extra": pa.large_string(),  # Up to 1 MiB a run, and a plain string column holds 2 GiB in all.
     "in_budget": pa.bool_(),
     "started": pa.timestamp("us", tz="UTC"),
     "seconds": pa.float64(),

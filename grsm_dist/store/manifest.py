@@ -48,12 +48,38 @@ class CodeRecord(_Record):
     executable: list[str]
 
 
+class FunctionRecord(_Record):
+    """A simulator that is a Python object, as hashes of the code and the values that it uses, by name."""
+
+    python: str
+    """The kind of bytecode. Hashes of code cannot be compared between kinds."""
+    code: dict[str, str]
+    values: dict[str, str]
+
+
+class UnlistedFiles(_Record):
+    """The files that a function's runs used by relative paths, although the study does not list them."""
+
+    folder: str | None = None
+    """What the paths are relative to, if that was the driver's own working folder."""
+    read: dict[str, str] = Field(default_factory=dict)
+    """The SHA-256 of each."""
+    written: dict[str, bool] = Field(default_factory=dict)
+    """Whether runs made the file, as opposed to finding it there."""
+
+    @property
+    def made(self) -> tuple[str, ...]:
+        return tuple(name for name, is_new in self.written.items() if is_new)
+
+
 class Manifest(_Record):
     format: int = FORMAT
     state: StudyState = "running"
     error: str | None = None
     study: dict[str, Any]
     code: CodeRecord
+    function: FunctionRecord | None = None
+    unlisted: UnlistedFiles = Field(default_factory=UnlistedFiles)
     revision: int = 0
     """Goes up when the simulator changes or a failed study is tried again. Each gives failed runs new retries."""
     versions: dict[str, str]
@@ -63,6 +89,12 @@ class Manifest(_Record):
 
     def spec(self) -> Spec:
         return validate(Spec, self.study)
+
+    @property
+    def first_revision_of_code(self) -> int:
+        """A revision begins with new code, or with the same code tried again."""
+        causes = [event.kind for event in self.events if event.kind in ("code", "retry")]
+        return max((revision for revision, cause in enumerate(causes, 1) if cause == "code"), default=0)
 
     def with_event(self, kind: str, detail: str, **changes: Any) -> "Manifest":
         event = Event(time=datetime.now(UTC).isoformat(timespec="seconds"), kind=kind, detail=detail)

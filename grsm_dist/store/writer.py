@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from grsm_dist.store.appender import Appender
 from grsm_dist.store.files import Files
 from grsm_dist.store.manifest import store_errors
-from grsm_dist.store.rows import TABLES, KeptFile, Record
+from grsm_dist.store.rows import TABLES, KeptFile, Record, RunRow
 
 FLUSH_SECONDS = 0.5
 _MOST_WAITING, _MOST_WAITING_BYTES = 200_000, 2**26
-"""Past this many unwritten rows, or bytes of kept files, the caller waits for the disk, which bounds the memory."""
+"""Past this many unwritten rows, or bytes of kept files and `extra`, the caller waits for the disk, to bound memory."""
 
 
 class Writer:
@@ -30,6 +30,7 @@ class Writer:
         with self._guard:
             self._waiting.extend(rows)
             self._waiting_bytes += sum(len(row.content) for row in rows if type(row) is KeptFile)
+            self._waiting_bytes += sum(len(row.extra) for row in rows if type(row) is RunRow and row.extra)
         if len(self._waiting) > _MOST_WAITING or self._waiting_bytes > _MOST_WAITING_BYTES:
             self.flush()
         if self._failure:

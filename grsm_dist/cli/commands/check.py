@@ -54,6 +54,9 @@ def _print_check(result: "Check") -> None:
         print_line("\nIt obeys its seed: the same seed gave the same outputs, and other seeds gave others.")
     else:
         print_line("\nIt repeats itself, and showed no noise.")
+    if result.written:
+        more = f" and {len(result.written) - 10} more" * (len(result.written) > 10)
+        print_line(f"Its runs wrote {', '.join(result.written[:10])}{more}. This check has left none of that behind.")
     print_line(
         f"A run takes {duration(result.run_seconds)}, and the study makes up to {counted(result.study_runs, 'run')}."
     )

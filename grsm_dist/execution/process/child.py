@@ -10,7 +10,7 @@ from pathlib import Path
 
 from grsm_dist.simulators.config import SimulatorConfig
 from grsm_dist.simulators.function import Caller
-from grsm_dist.simulators.outcome import Result
+from grsm_dist.simulators.outcome import FileUse, Result
 
 
 def serve(descriptor: int) -> None:
@@ -23,7 +23,7 @@ def serve(descriptor: int) -> None:
         assert isinstance(stream, io.TextIOWrapper)
         stream.reconfigure(line_buffering=True, errors="backslashreplace")
     try:
-        call = _load(*owner.recv())
+        call, used = _load(*owner.recv())
         owner.send(None)  # Loading is over, and a run's time may start.
         while True:
             point, seed = owner.recv()
@@ -35,16 +35,19 @@ def serve(descriptor: int) -> None:
                 sys.stderr.flush()
             except (AttributeError, ValueError, OSError):  # The simulator has closed or replaced them.
                 pass
-            owner.send((tuple(result), started, seconds))
+            owner.send((tuple(result), started, seconds, used))
+            used.clear()
     except (EOFError, ConnectionError):
         return
 
 
-def _load(config: SimulatorConfig, root: Path, scratch: Path) -> Callable[[Sequence[float], int], Result]:
+def _load(
+    config: SimulatorConfig, root: Path, scratch: Path
+) -> tuple[Callable[[Sequence[float], int], Result], list[FileUse]]:
     if config.is_command:
         from grsm_dist.simulators.command import Command
 
-        return Command(config, root, scratch).call
+        return Command(config, root, scratch).call, []
     caller = Caller(config, root, scratch)
     caller.load()
-    return caller.call
+    return caller.call, caller.used

@@ -11,7 +11,7 @@ import ray
 from ray import exceptions
 
 from grsm_dist.errors import ClusterError
-from grsm_dist.execution.pool import News
+from grsm_dist.execution.pool import News, Record
 from grsm_dist.execution.ray.internals import promised_nodes
 from grsm_dist.execution.ray.shipping import ship, task_function
 from grsm_dist.execution.ray.worker import WorkerSetup
@@ -32,9 +32,15 @@ class RayPool:
     groups = True
 
     def __init__(
-        self, setup: WorkerSetup, code: Code, settings: SimulatorSettings, workers: int | None, embedded: bool
+        self,
+        setup: WorkerSetup,
+        code: Code,
+        settings: SimulatorSettings,
+        workers: int | None,
+        embedded: bool,
+        record: Record,
     ) -> None:
-        self._workers = workers
+        self._workers, self._record = workers, record
         needs = {"CPU": settings.cpus, "GPU": settings.gpus, "memory": settings.memory, **settings.resources}
         self._needs = {name: amount for name, amount in needs.items() if amount}
         self._counted = -math.inf
@@ -88,13 +94,16 @@ class RayPool:
 
     def _news(self, task: Any) -> News:
         try:
-            last, report = ray.get(next(task))
+            last, message = ray.get(next(task))
         except _FATAL as error:
             raise ClusterError(f"a worker could not run the study: {error}") from None
         except (exceptions.RayError, StopIteration) as error:
             cause = str(error).strip().partition("\n")[0]
             return News(self._tickets.pop(task), None, last=True, lost=f"{type(error).__name__}: {cause}")
-        return News(self._tickets.pop(task) if last else self._tickets[task], pickle.loads(report), last)
+        report, used = pickle.loads(message)
+        for use in used:
+            self._record(use)
+        return News(self._tickets.pop(task) if last else self._tickets[task], report, last)
 
     def _count_room(self) -> int:
         self._counted = time.monotonic()

@@ -31,18 +31,23 @@ _executors: dict[tuple[str, str | None], tuple[Work, SupervisedExecutor]] = {}
 
 
 def serve(pool_id: str, folder: str, shipment: dict[str, Any], jobs: bytes) -> Iterator[tuple[bool, bytes]]:
-    """Yields each report, and whether it is the last."""
+    """Yields whether each report is the last, and the report with the files that its runs used."""
     key = pool_id, os.environ.get("CUDA_VISIBLE_DEVICES")
     if key not in _executors:
         _tear_down()
         _executors[key] = _set_up(Path(folder), shipment)
     work, executor = _executors[key]
     reports = work(executor, pickle.loads(jobs))
+
+    def message(report: Any) -> bytes:
+        used, executor.used = executor.used, []
+        return pickle.dumps((report, used))
+
     try:
         while True:
-            yield False, pickle.dumps(next(reports))
+            yield False, message(next(reports))
     except StopIteration as end:
-        last = pickle.dumps(end.value)
+        last = message(end.value)
     except BaseException:
         _tear_down()  # The task was cancelled or has failed, and its run must not go on.
         raise

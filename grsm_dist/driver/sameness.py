@@ -1,0 +1,122 @@
+"""Whether a simulator is still the one that its study began with, in what its stored copy does not show.
+
+That is the code and values behind a function object, and the files that runs read without the study listing them.
+"""
+
+import hashlib
+import math
+import os
+import sys
+from collections.abc import Callable, Iterable
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from grsm_dist.driver.request import StudyRequest
+from grsm_dist.errors import InputError
+from grsm_dist.simulators.outcome import FileUse, Result, differing_outputs
+from grsm_dist.store.columns import to_rows
+from grsm_dist.store.files import Files
+from grsm_dist.store.manifest import FunctionRecord, Manifest, UnlistedFiles, write_manifest
+from grsm_dist.store.rows import OK, RunRow
+
+Repeat = Callable[[RunRow, tuple[str, ...]], Result]
+"""Makes a stored run again, with these files of the working folder hidden."""
+MEND = "Add --accept-changes to `grsm run` (in Python, accept_changes=True) to go on with it, or name a new folder"
+_MOST_WRITTEN = 1000
+_MOST_NAMED = 10
+
+
+def function_record(request: StudyRequest) -> FunctionRecord | None:
+    found, python = request.fingerprint, str(sys.implementation.cache_tag)
+    return found and FunctionRecord(python=python, code=found.code, values=found.values)
+
+
+def changed_code(old: FunctionRecord | None, new: FunctionRecord | None) -> list[str]:
+    if old is None or new is None or old.python != new.python:
+        return []
+    names = [name for name, digest in new.code.items() if old.code.get(name, digest) != digest]
+    return [f"the code of {_listed(names)} has changed"] if names else []
+
+
+def changed_results(
+    stored: Manifest, request: StudyRequest, runs: pa.Table, repeat: Repeat, warn: Callable[[str], None]
+) -> list[str]:
+    """Repeats the latest good run, if the function uses other values than it did, or if that is not known."""
+    old, new = stored.function, function_record(request)
+    good = runs.drop_columns("extra").filter(pc.equal(runs["status"], OK))
+    good = good.filter(pc.greater_equal(good["revision"], stored.first_revision_of_code))
+    if new is None or old == new or not len(good):
+        return []
+    (row,) = to_rows("runs", good.slice(len(good) - 1).append_column("extra", pa.nulls(1)))
+    names, again = _deciding_outputs(request), repeat(row, stored.unlisted.made)
+    differing = [name for name in names if name in differing_outputs(row.y, again.outputs)]
+    if again.status == OK and not differing:
+        return []
+    if old is None or old.python != new.python:
+        if again.status == OK and differing_outputs(again.outputs, repeat(row, stored.unlisted.made).outputs) & set(
+            names
+        ):
+            warn("The simulator does not repeat its runs, so a change to its helpers or values could go unnoticed.")
+            return []
+        cause = "something that it uses"
+    else:
+        before, after = old.code | old.values, new.code | new.values
+        cause = _listed(name for name in before | after if before.get(name) != after.get(name))
+    if again.status != OK:
+        return [f"{cause} has changed, and run {row.run} now fails: {again.error:.2000}"]
+    was, now = row.y.get(differing[0], math.nan), again.outputs.get(differing[0], math.nan)
+    return [f"{cause} has changed, and run {row.run} now gives {differing[0]} = {now!r}, where it gave {was!r}"]
+
+
+def _deciding_outputs(request: StudyRequest) -> list[str]:
+    """The objective's outputs, and those that they are worked out from. Others may be timings."""
+    spec = request.plan.spec
+    names = dict.fromkeys(spec.objective.outputs)
+    for name, formula in reversed(spec.formulas.items()):
+        if name in names:
+            names |= dict.fromkeys(sorted(formula.names))
+    return list(names)
+
+
+def _listed(names: Iterable[str]) -> str:
+    names = list(names)
+    return ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+
+
+def changed_files(unlisted: UnlistedFiles, folder: str) -> list[str]:
+    """Of the files that runs on the driver's machine have read, those that are otherwise in `folder`."""
+    found = []
+    for name, digest in unlisted.read.items() if unlisted.folder else ():
+        try:
+            with open(os.path.join(folder, name), "rb") as file:
+                fault = hashlib.file_digest(file, "sha256").hexdigest() != digest and "has changed"
+        except OSError:
+            fault = "is missing"
+        if fault:
+            where = "" if folder == unlisted.folder else f" (runs read it from {unlisted.folder}, so go on from there)"
+            found.append(f"the file {name} {fault}{where}")
+    return found[:_MOST_NAMED]
+
+
+class FileRecorder:
+    """Puts the unlisted files that runs use into `study.json`, before those runs are stored."""
+
+    def __init__(self, files: Files, manifest: Manifest) -> None:
+        self._files, self.manifest, self._here = files, manifest, os.getcwd()
+
+    def record(self, use: FileUse) -> None:
+        old = self.manifest.unlisted
+        fresh = [name for name in use.written if name not in old.written][: _MOST_WRITTEN - len(old.written)]
+        written = old.written | {name: use.written[name] for name in fresh}
+        read = {name: digest for name, digest in (use.read | old.read).items() if name not in written}
+        for name in use.read.keys() & read.keys():
+            if use.read[name] != read[name]:
+                raise InputError(
+                    f"{self._files.location}: the file {name} in {use.folder} is not the one that earlier runs read. "
+                    f"Put that back, and list it in simulator.files next time. {MEND}"
+                )
+        new = UnlistedFiles(folder=use.folder if use.folder == self._here else old.folder, read=read, written=written)
+        if new != old:
+            self.manifest = self.manifest.model_copy(update={"unlisted": new})
+            write_manifest(self._files, self.manifest)
