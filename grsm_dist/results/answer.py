@@ -89,7 +89,8 @@ def answer_of(study: Snapshot) -> Answer | None:
     if confirmed[2] >= max(min(replicates, 2), 1):
         (y, se, replicates), source = confirmed, CONFIRMATION
     required = study.spec.objective.outputs
-    y = {name: y[name] for name in [*required, *sorted(y)] if name in y}
+    shown = study.spec.named_outputs if study.spec.outputs else [*required, *sorted(y)]
+    y = {name: y[name] for name in shown if name in y}
     reach = float(student_quantile((1 + CONFIDENCE) / 2, replicates - 1)) if se else 0.0
     intervals = {name: (y[name] - reach * se[name], y[name] + reach * se[name]) for name in y if name in se}
     bounds = [bound for bound in study.spec.objective.bounds if bound.output in y]
