@@ -16,6 +16,7 @@ from grsm_dist.cli.app import build
 from grsm_dist.methods import METHODS
 from grsm_dist.methods.kkt import Kkt
 from grsm_dist.spec.model import Input, Objective, StudySettings
+from grsm_dist.spec.outputs import Source
 from grsm_dist.spec.simulator import SimulatorSettings
 from grsm_dist.store.rows import TABLES
 from tests.methods.stepping import plan_of, solve
@@ -42,6 +43,7 @@ def left_out(names, text):
     [
         *((table, "reference/study-file.md") for table in (StudySettings, Input, Objective)),
         (SimulatorSettings, "simulators.md"),
+        (Source, "outputs.md"),
         (Kkt, "methods/kkt.md"),
         *((pkgutil.resolve_name(path), f"methods/{name}.md") for name, path in METHODS.items() if name != "none"),
     ],

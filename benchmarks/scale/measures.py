@@ -1,8 +1,10 @@
 """One function for each group of figures. Ours are taken through the real command."""
 
+import contextlib
 import functools
 import json
 import os
+import re
 import shutil
 import statistics
 import subprocess
@@ -105,6 +107,39 @@ def ten_thousand_slots(folder):
     return figures
 
 
+def large_xml(folder):
+    """The mean of one attribute over 100 MB of XML, in a process that does nothing else."""
+    folder.mkdir(parents=True, exist_ok=True)
+    others = " ".join(f'field{number}="123.45"' for number in range(18))
+    with (folder / "trips.xml").open("w") as file:
+        file.write("<trips>\n")
+        while file.tell() < 100e6:
+            file.writelines(f'  <trip id="{trip}" {others} loss="{trip}.00"/>\n' for trip in range(1000))
+        file.write("</trips>\n")
+    settings = {
+        "simulator": f'{{ command = ["ln", "-s", "{folder.absolute()}/trips.xml"] }}',
+        "outputs.cost": '{ file = "trips.xml", xpath = ".//trip/@loss", reduce = "mean" }',
+        "objective.constraints": "[]",
+        "method.name": "none",
+        "study.postreplicates": 1,
+    }
+    shutil.rmtree(folder / "out", ignore_errors=True)
+    flags = [part for key, value in settings.items() for part in ("--set", f"{key}={value}")]
+    began, peak = time.time(), 0
+    with subprocess.Popen([*GRSM, "run", STUDY, "--out", folder / "out", "--inline", *flags], stdout=sys.stderr) as run:
+        while run.poll() is None:
+            # The simulator's process is nobody's child. Its peak is kept by the kernel.
+            for process in psutil.process_iter(["cmdline", "create_time"]):
+                if process.info["create_time"] > began - 2 and "process.child" in str(process.info["cmdline"]):
+                    with contextlib.suppress(OSError, TypeError):
+                        status = Path(f"/proc/{process.pid}/status").read_text()
+                        peak = max(peak, int(re.search(r"VmHWM:\s*(\d+)", status)[1]))
+            time.sleep(0.1)
+    (row,) = pd.read_parquet(folder / "out/runs").itertuples()
+    (folder / "trips.xml").unlink()
+    return {"mean": row.y_cost, "true_mean": 499.5, "seconds": row.seconds, "reader_mib": peak / 1024}
+
+
 def _row_cost(folder):
     _study(folder, macroreplicates=200)
     rows = to_rows("runs", read_study(files_at(folder)).runs)
@@ -158,5 +193,5 @@ def _peer(name, *arguments):
 
 MEASURES = {
     measure.__name__: measure
-    for measure in (throughput, other_peers, two_slots, many_slots, start_up, million, ten_thousand_slots)
+    for measure in (throughput, other_peers, two_slots, many_slots, start_up, million, ten_thousand_slots, large_xml)
 }

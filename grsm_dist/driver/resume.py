@@ -138,7 +138,14 @@ def updated_manifest(
     )
     function = function_record(request)
     if stored is None:
-        new = Manifest(study=spec.to_tables(), code=record, function=function, versions=versions, events=[])
+        new = Manifest(
+            study=spec.to_tables(),
+            code=record,
+            function=function,
+            unlisted=UnlistedFiles(),
+            versions=versions,
+            events=[],
+        )
         return new.with_event("started", "")
 
     changes = changes_between(Plan.of(stored.spec()).spec, spec)
@@ -165,9 +172,9 @@ def updated_manifest(
     manifest = reopened(stored).with_event("resumed", "", study=spec.to_tables(), code=record, function=function)
     if new_code:
         manifest = manifest.model_copy(update={"unlisted": UnlistedFiles()})
-    elif accept_changes and stored.unlisted.read and not stored.unlisted.folder:
-        detail = "the unlisted files on the nodes, which cannot be checked from here, may have changed"
-        manifest = manifest.with_event("setting", detail, unlisted=UnlistedFiles(written=stored.unlisted.written))
+    elif accept_changes and (stored.unlisted.read or not stored.unlisted.complete) and not stored.unlisted.folder:
+        # These files cannot be checked from here, so the user's word has to cover them.
+        manifest = manifest.model_copy(update={"unlisted": UnlistedFiles(written=stored.unlisted.written)})
     for change in changes:
         manifest = manifest.with_event("setting", str(change))
     if new_code or retried:

@@ -45,7 +45,7 @@ def run_study(
         manifest, plan, backlog, appenders = stack.enter_context(
             open_for_writing(request, files, observer, accept_changes, repeat)
         )
-        recorder = FileRecorder(files, manifest)
+        recorder = FileRecorder(files, manifest, request, repeat, observer.warn)
 
         def pool() -> Pool:
             with signals.starting_ray():

@@ -18,6 +18,7 @@ from grsm_dist.simulators.outcome import FileUse, Result, differing_outputs
 from grsm_dist.store.columns import to_rows
 from grsm_dist.store.files import Files
 from grsm_dist.store.manifest import FunctionRecord, Manifest, UnlistedFiles, write_manifest
+from grsm_dist.store.reader import read_table
 from grsm_dist.store.rows import OK, RunRow
 
 Repeat = Callable[[RunRow, tuple[str, ...]], Result]
@@ -44,29 +45,39 @@ def changed_results(
 ) -> list[str]:
     """Repeats the latest good run, if the function uses other values than it did, or if that is not known."""
     old, new = stored.function, function_record(request)
-    good = runs.drop_columns("extra").filter(pc.equal(runs["status"], OK))
-    good = good.filter(pc.greater_equal(good["revision"], stored.first_revision_of_code))
-    if new is None or old == new or not len(good):
-        return []
-    (row,) = to_rows("runs", good.slice(len(good) - 1).append_column("extra", pa.nulls(1)))
-    names, again = _deciding_outputs(request), repeat(row, stored.unlisted.made)
-    differing = [name for name in names if name in differing_outputs(row.y, again.outputs)]
-    if again.status == OK and not differing:
+    if new is None or old == new:
         return []
     if old is None or old.python != new.python:
-        if again.status == OK and differing_outputs(again.outputs, repeat(row, stored.unlisted.made).outputs) & set(
-            names
-        ):
-            warn("The simulator does not repeat its runs, so a change to its helpers or values could go unnoticed.")
-            return []
-        cause = "something that it uses"
-    else:
-        before, after = old.code | old.values, new.code | new.values
-        cause = _listed(name for name in before | after if before.get(name) != after.get(name))
+        found = _repeated(stored, request, runs, repeat, warn)
+        return [f"something that it uses has changed, and {found}"] if found else []
+    before, after = old.code | old.values, new.code | new.values
+    cause = _listed(name for name in before | after if before.get(name) != after.get(name))
+    found = _repeated(stored, request, runs, repeat, None)
+    return [f"{cause} has changed, and {found}"] if found else []
+
+
+def _repeated(
+    stored: Manifest, request: StudyRequest, runs: pa.Table, repeat: Repeat, warn: Callable[[str], None] | None
+) -> str | None:
+    """How the latest good run comes out otherwise, if it does.
+
+    With `warn`, nothing is known to have changed, and a simulator that never repeats a run gets the benefit of that.
+    """
+    good = runs.drop_columns("extra").filter(pc.equal(runs["status"], OK))
+    good = good.filter(pc.greater_equal(good["revision"], stored.first_revision_of_code))
+    if not len(good):
+        return None
+    (row,) = to_rows("runs", good.slice(len(good) - 1).append_column("extra", pa.nulls(1)))
+    names, again = _deciding_outputs(request), repeat(row, stored.unlisted.made)
     if again.status != OK:
-        return [f"{cause} has changed, and run {row.run} now fails: {again.error:.2000}"]
+        return f"run {row.run} now fails:\n{again.error}\n"
+    if not (differing := [name for name in names if name in differing_outputs(row.y, again.outputs)]):
+        return None
+    if warn and differing_outputs(again.outputs, repeat(row, stored.unlisted.made).outputs) & set(names):
+        warn("The simulator does not repeat its runs, so a change to what it uses could go unnoticed.")
+        return None
     was, now = row.y.get(differing[0], math.nan), again.outputs.get(differing[0], math.nan)
-    return [f"{cause} has changed, and run {row.run} now gives {differing[0]} = {now!r}, where it gave {was!r}"]
+    return f"run {row.run} now gives {differing[0]} = {now!r}, where it gave {was!r}"
 
 
 def _deciding_outputs(request: StudyRequest) -> list[str]:
@@ -102,8 +113,11 @@ def changed_files(unlisted: UnlistedFiles, folder: str) -> list[str]:
 class FileRecorder:
     """Puts the unlisted files that runs use into `study.json`, before those runs are stored."""
 
-    def __init__(self, files: Files, manifest: Manifest) -> None:
+    def __init__(
+        self, files: Files, manifest: Manifest, request: StudyRequest, repeat: Repeat, warn: Callable[[str], None]
+    ) -> None:
         self._files, self.manifest, self._here = files, manifest, os.getcwd()
+        self._request, self._repeat, self._warn = request, repeat, warn
 
     def record(self, use: FileUse) -> None:
         old = self.manifest.unlisted
@@ -116,7 +130,20 @@ class FileRecorder:
                     f"{self._files.location}: the file {name} in {use.folder} is not the one that earlier runs read. "
                     f"Put that back, and list it in simulator.files next time. {MEND}"
                 )
-        new = UnlistedFiles(folder=use.folder if use.folder == self._here else old.folder, read=read, written=written)
+        is_here = use.folder == self._here
+        if read and is_here and not old.complete and self._request.function is None:
+            self._compare_with_earlier_runs(read)
+        folder, complete = use.folder if is_here else old.folder, old.complete or bool(read)
+        new = UnlistedFiles(folder=folder, read=read, written=written, complete=complete)
         if new != old:
             self.manifest = self.manifest.model_copy(update={"unlisted": new})
             write_manifest(self._files, self.manifest)
+
+    def _compare_with_earlier_runs(self, read: Iterable[str]) -> None:
+        """Those left no hashes, so one of them is made again."""
+        runs = read_table(self._files, "runs", self._request.plan.spec, ["extra"]).rows
+        if found := _repeated(self.manifest, self._request, runs, self._repeat, self._warn):
+            raise InputError(
+                f"{self._files.location}: the simulator reads {_listed(read)} from {self._here}, and {found}. "
+                f"Go on from the folder where the study began. {MEND}"
+            )

@@ -49,7 +49,7 @@ def run_once(
 ) -> Result:
     """One run of a `packed` function on this machine, which leaves nothing behind."""
     config = with_snapshot(dataclasses.replace(config, delivers=False))
-    with local_executor(config, code, function, supervised=config.pickled is not None) as executor:
+    with local_executor(config, code, function, supervised=function is None or config.pickled is not None) as executor:
         executor.start(point, seed)
         return finish_run(executor).result
 

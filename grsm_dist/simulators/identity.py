@@ -149,7 +149,8 @@ class _Walk:
             reversed(code.co_varnames[: code.co_argcount]), reversed(function.__defaults__ or ()), strict=False
         )
         for key, value in [*defaults, *(function.__kwdefaults__ or {}).items(), *vars(function).items()]:
-            self._add(f"{key} in {name}", value)
+            if key != "__wrapped__":
+                self._add(f"{key} in {name}", value)
         instructions = [step for inner in _codes(code) for step in dis.get_instructions(inner)]
         names = tuple(dict.fromkeys(word for inner in _codes(code) for word in inner.co_names))
         for step in instructions:

@@ -66,6 +66,8 @@ class UnlistedFiles(_Record):
     """The SHA-256 of each."""
     written: dict[str, bool] = Field(default_factory=dict)
     """Whether runs made the file, as opposed to finding it there."""
+    complete: bool = True
+    """False in a folder whose earlier runs were made without this record."""
 
     @property
     def made(self) -> tuple[str, ...]:
@@ -79,7 +81,7 @@ class Manifest(_Record):
     study: dict[str, Any]
     code: CodeRecord
     function: FunctionRecord | None = None
-    unlisted: UnlistedFiles = Field(default_factory=UnlistedFiles)
+    unlisted: UnlistedFiles = Field(default_factory=lambda: UnlistedFiles(complete=False))
     revision: int = 0
     """Goes up when the simulator changes or a failed study is tried again. Each gives failed runs new retries."""
     versions: dict[str, str]

@@ -70,3 +70,10 @@ def test_a_simulator_that_never_works(tmp_path, old, new, code, words):
     done = grsm_here("check", write_study(tmp_path, SIMULATOR.replace(old, new)), expect=code)
     assert words in done.stderr
     assert "grsm_dist" not in done.stderr
+
+
+def test_a_formula_that_would_reach_the_program_unfilled(tmp_path):
+    study = STUDY.replace('function = "sim.py:simulate"', 'command = ["echo", "cost={a} load=0\\n{78 - a - b} {seed}"]')
+    assert "unfilled: {78 - a - b}. To have formulas" in " ".join(check(tmp_path, study=study)["warnings"])
+    filled = check(tmp_path, SIMULATOR, *sets(simulator__placeholders="formulas"), study=study)
+    assert "unfilled" not in " ".join(filled["warnings"])

@@ -74,3 +74,24 @@ def test_any_text_is_filled_or_refused(content):
         assert b"{" in content
     else:
         assert deck.fill(VALUES) == content or b"{" in content
+
+
+@pytest.mark.parametrize(
+    ("text", "filled"),
+    [
+        ("{78 - seed - 1} { seed } {seed / 2:6.2f} {on * 3} {seed > 9}", "70 7   3.50 3 0"),
+        ("{on} {label} {rate:.1f} {{{seed * 2}}}", "true {seed} é 0.3 {14}"),
+        (
+            "{r1v} {seed * r1v} {2 * 3} {1, seed} {{r1v}} ${seed-1}",
+            "{r1v} {seed * r1v} {2 * 3} {1, seed} {{r1v}} ${seed-1}",
+        ),
+        ("{{seed}} {{seed + 1}}", "{seed} {seed + 1}"),
+    ],
+)
+def test_formulas_are_filled_and_the_decks_own_braces_stay(text, filled):
+    assert Template.parse(text, VALUES, formulas=True).fill(VALUES) == filled
+
+
+def test_a_formula_that_can_never_be_filled_is_refused():
+    with pytest.raises(InputError, match=r"\{label \+ 1\} needs a number"):
+        Template.parse("{label + 1}", VALUES, formulas=True)

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from grsm_dist.simulators.mirror import delivery, watch
+from grsm_dist.simulators.mirror import databases, delivery, watch
 from grsm_dist.simulators.mirror.snapshot import Copy, Snapshot, is_sealed
 from grsm_dist.simulators.outcome import FileUse
 
@@ -24,6 +24,8 @@ _FLAGS = {
     **dict.fromkeys(["os.remove", "os.mkdir", "os.rmdir", "os.chdir", "shutil.rmtree"], None),
 }
 _EVENTS = {"open", "os.rename", *_FLAGS}
+_EDITED_MEANWHILE = (".py", ".ipynb", ".swp")
+"""Whoever opens such a file in the real folder is an editor or an import, and not the run."""
 _listening: list["Mirror"] = []
 
 
@@ -121,9 +123,10 @@ class Mirror:
             self._run.read.add(path)
             return
         if path in self._links and os.path.islink(place) and os.path.isfile(path):
-            os.unlink(place)
-            if not flags & os.O_TRUNC and not _only_appends(flags):
-                shutil.copy(path, place)
+            if _only_appends(flags) or (flags & os.O_TRUNC and path not in self._run.read):
+                os.unlink(place)
+            else:
+                self._make_private(path)
         if flags & os.O_TRUNC:
             self._run.replaced.add(path)
         elif flags & os.O_APPEND and path not in self._run.appended:
@@ -163,6 +166,7 @@ class Mirror:
         real = {
             path: mask for path, mask in real.items() if path in self._links or os.path.dirname(path) in self._links
         }
+        real = {path: mask for path, mask in real.items() if not path.endswith(_EDITED_MEANWHILE)}
         self._written |= run.appended.keys() | run.replaced
         breached = [path for path, mask in real.items() if mask & watch.CHANGED and path not in self._written]
         folders = {os.path.dirname(path) for path, mask in own.items() if mask & watch.CHANGED}
@@ -231,10 +235,8 @@ class Mirror:
         status = os.stat(place)
         handles = held.get((status.st_dev, status.st_ino), [])
         try:
-            if self._delivers and (offset := self._appended_from(path, run)) is not None:
-                delivery.append(place, path, offset)
-            elif self._delivers:
-                delivery.replace(place, path)
+            if self._delivers:
+                self._deliver(path, run)
             for descriptor, flags in handles:
                 if _only_appends(flags):
                     delivery.redirect(descriptor, path if self._delivers else os.devnull)
@@ -245,6 +247,18 @@ class Mirror:
             self._keep(path, place)
             self._stamps[path] = _stamp(place)
         return True
+
+    def _deliver(self, path: str, run: _Announced) -> None:
+        place = self._top + path
+        if databases.is_database(place) and not os.path.exists(f"{place}-wal"):
+            before = str(self._scratch / "before.db")
+            if copy := self._copies.get(path):
+                _write(copy, before)
+            databases.deliver(place, path, before if copy else None)
+        elif (offset := self._appended_from(path, run)) is not None:
+            delivery.append(place, path, offset)
+        else:
+            delivery.replace(place, path)
 
     def _appended_from(self, path: str, run: _Announced) -> int | None:
         """Where the run's additions to a log begin; None if it wrote the file as a whole."""

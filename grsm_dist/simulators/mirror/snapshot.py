@@ -14,7 +14,7 @@ MOST_ENTRIES = 1000
 MOST_BYTES = 16 * 2**20
 _LEVELS_UP = 3
 _MOST_NEIGHBOURS = 200
-_OURS = re.compile(r"grsm-[a-z0-9_]{8}")
+_BUSY = re.compile(r"grsm-[a-z0-9_]{8}|__pycache__|\.(?:git|idea|vscode|ipynb_checkpoints|\w+_cache)")
 
 
 class Copy(NamedTuple):
@@ -63,9 +63,9 @@ def take_snapshot(folder: str, hidden: Collection[str] = ()) -> Snapshot:
 
 
 def is_sealed(folder: str) -> bool:
-    """Whether others write there all the time, and no run does: a study, a virtual environment, and the like."""
+    """Whether others write there all the time, and no run does: a study, a virtual environment, an editor's files."""
     name = os.path.basename(folder)
-    if name in (".git", "__pycache__") or _OURS.fullmatch(name):
+    if _BUSY.fullmatch(name):
         return True
     return any(all(os.path.exists(f"{folder}/{mark}") for mark in marks) for marks in _MARKS)
 

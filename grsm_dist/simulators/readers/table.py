@@ -42,7 +42,7 @@ def column_values(path: Path, column: str) -> Iterator[str]:
                 marks[mark] = cell
                 if len(marks) > 1:
                     raise Unreadable(f"has both {marks['.']!r} and {marks[',']!r} in one column")
-            yield cell if header.delimiter == "," else cell.replace(",", ".")
+            yield cell if header.delimiter == "," or "." in cell else cell.replace(",", ".")
 
 
 def _lines(file: TextIO) -> Iterator[Line]:

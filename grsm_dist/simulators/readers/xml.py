@@ -20,6 +20,7 @@ from grsm_dist.spec.xpaths import LAST, Step, Test, XPath, parse_xpath
 
 _MOST_LEVELS = 200
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_ENTITY = re.compile(r"""=\s*["'][^"'<&]*&(?!(?:amp|lt|gt|quot|apos);)(\w+);""")
 _OPERATORS = {
     "=": operator.eq,
     "!=": operator.ne,
@@ -66,11 +67,16 @@ def xml_values(path: Path, xpath: str) -> Iterator[str]:
     parser.StartElementHandler, parser.EndElementHandler = follower.open, follower.close
     parser.CharacterDataHandler = follower.hear
     parser.EntityDeclHandler = parser.SkippedEntityHandler = _refuse_entity
+    # Under a DTD that is not read, expat drops an unknown entity from an attribute and says nothing.
+    external: list[object] = []
+    parser.StartDoctypeDeclHandler = lambda _name, system, *_: external.extend(filter(None, [system]))
     with open_text(path, _declared_encoding(path)) as file:
         text = file.read(CHUNK).lstrip("\ufeff \t\n")
         try:
             while text:
                 parser.Parse(text.rstrip("\x1a\0"), False)
+                if external and (entity := _ENTITY.search(text)):
+                    _refuse_entity(entity[1])
                 yield from follower.settled()
                 text = file.read(CHUNK)
             parser.Parse("", True)
