@@ -7,7 +7,7 @@ import hashlib
 import math
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -71,13 +71,19 @@ def _repeated(
     names, again = _deciding_outputs(request), repeat(row, stored.unlisted.made)
     if again.status != OK:
         return f"run {row.run} now fails:\n{again.error}\n"
-    if not (differing := [name for name in names if name in differing_outputs(row.y, again.outputs)]):
+    if not (differing := _differing(names, row.y, again.outputs)):
         return None
-    if warn and differing_outputs(again.outputs, repeat(row, stored.unlisted.made).outputs) & set(names):
+    if warn and _differing(names, again.outputs, repeat(row, stored.unlisted.made).outputs):
         warn("The simulator does not repeat its runs, so a change to what it uses could go unnoticed.")
         return None
     was, now = row.y.get(differing[0], math.nan), again.outputs.get(differing[0], math.nan)
     return f"run {row.run} now gives {differing[0]} = {now!r}, where it gave {was!r}"
+
+
+def _differing(names: Iterable[str], first: Mapping[str, float], second: Mapping[str, float]) -> list[str]:
+    """Beyond rounding: another machine, or another order of a set, moves the last bits of a sum."""
+    unequal = differing_outputs(first, second)
+    return [n for n in names if n in unequal and not math.isclose(first.get(n, math.nan), second.get(n, math.nan))]
 
 
 def _deciding_outputs(request: StudyRequest) -> list[str]:

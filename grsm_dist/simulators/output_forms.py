@@ -20,7 +20,7 @@ _MOST_BROKEN_OBJECTS = 200
 """Each failed try at an object of several lines costs a pass over the text."""
 _PLAIN_NAME = re.compile(r"[^\W\d][\w.]*+")
 _PAIR = re.compile(r"([^\W\d][\w.]*+)\s*+=\s*+([^\s=]+?)(?:\s*+[,;](?:\s++|(?=[^\W\d])|$)|\s++|$)")
-_LABELLED = re.compile(r"[^:=]++:")
+_LABELLED = re.compile(r'[^:="]++:')  # A name in quotes belongs to JSON, and may be nested in something else.
 _UNIT = re.compile(r"\s+(?:[#!(\[±]|\+/?-|(?![edqx][\s+\-0-9])[^\W\d]|[°$€£])", re.IGNORECASE)
 
 

@@ -84,6 +84,7 @@ def test_a_lone_objective(text, value):
         ("1,2", BOTH, "bad_output", "a CSV header and row"),
         ("cost: 12:30\nload: 2", BOTH, "bad_output", "not a number"),
         ("cost: n/a\n12", ["cost"], "bad_output", "not a number"),
+        ('{"step": {\n"cost": 1\n}}', ["cost"], "bad_output", "no output 'cost'"),
         ("t = 1", ["t", "T"], "bad_output", "no output 'T'"),
         ('{"cost": 1, "load": 2}\n{"cost": 3}', BOTH, "bad_output", "no output 'load'"),
         ("cost = 1\nload = 2\ncost = ********", BOTH, "bad_output", "'********', not a number"),

@@ -8,6 +8,7 @@ import os
 import shutil
 import stat
 import sys
+import threading
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -36,6 +37,11 @@ def _listen_to_python() -> None:
             for mirror in tuple(_listening):
                 mirror.announce(event, arguments)
 
+    def after_fork() -> None:
+        for mirror in _listening:
+            mirror.after_fork()
+
+    os.register_at_fork(after_in_child=after_fork)
     sys.addaudithook(hook)  # It cannot be removed, so there is one for all mirrors.
 
 
@@ -65,7 +71,8 @@ class Mirror:
         self._children: dict[str, set[str]] = {}
         """Of each folder that is no link."""
         self._stamps: dict[str, tuple[int, ...]] = {}
-        self._watch, self._run, self._is_busy = watch.Watch(), _Announced(), False
+        self._watch, self._run = watch.Watch(), _Announced()
+        self._guard, self._is_busy = threading.RLock(), False
         self._told: dict[str, object] = {}
         self._written: set[str] = set()
         for folder in snapshot.folders:
@@ -101,14 +108,20 @@ class Mirror:
             opened = [(arguments[0], None), (arguments[1], os.O_WRONLY | os.O_TRUNC)]
         else:
             opened = [(arguments[0], arguments[2] if event == "open" else _FLAGS[event])]
-        for name, flags in opened:
-            if not self._is_busy and isinstance(name, str | bytes | os.PathLike):
-                self._is_busy = True
-                try:
-                    with contextlib.suppress(OSError, ValueError):
+        with self._guard:
+            if self._is_busy:  # Preparing opens files too.
+                return
+            self._is_busy = True
+            try:
+                for name, flags in opened:
+                    with contextlib.suppress(OSError, ValueError, TypeError):
                         self._prepare(os.path.abspath(os.fsdecode(name)), flags)
-                finally:
-                    self._is_busy = False
+            finally:
+                self._is_busy = False
+
+    def after_fork(self) -> None:
+        """The thread that held the guard is not in the child."""
+        self._guard, self._is_busy = threading.RLock(), False
 
     def _prepare(self, place: str, flags: int | None) -> None:
         writes = flags is not None and flags & os.O_ACCMODE != os.O_RDONLY
@@ -192,7 +205,7 @@ class Mirror:
         if read or written:
             used.append(FileUse(self._real, read, written))
         for path, writes in run.outside.items():
-            if (path in opened and path in self._copies and path not in changed) if writes else path in run.replaced:
+            if (path in opened and path not in {*self._links, *changed}) if writes else path in run.replaced:
                 raise MixedPaths(os.path.relpath(path, self._real))
         return not breached
 
