@@ -16,6 +16,7 @@ from grsm_dist.driver.selection import CONFIDENCE, TAIL, choose, choose_in_finis
 from grsm_dist.driver.verification.visits import Visit, by_visit
 from grsm_dist.results.contradictions import Contradiction, contradictions_of
 from grsm_dist.results.verification import Verification, verification_of, visits_in
+from grsm_dist.spec.model import Spec
 from grsm_dist.spec.space import Space
 from grsm_dist.store.columns import numbers, outputs_among, to_rows
 from grsm_dist.store.reader import Snapshot, details_of
@@ -135,7 +136,7 @@ def _searchs_answer(study: Snapshot, solution: SolutionRow, search: "_Search") -
     else:
         runs += [run for run in confirming if run.status != OK]
     failed = sum(run.status != OK for run in runs)
-    y = {name: solution.y[name] for name in [*spec.objective.outputs, *sorted(solution.y)] if name in solution.y}
+    y = _shown(spec, solution.y)
     standings: dict[str, Standing] = {
         str(bound): "likely" if bound.slack(y[bound.output]) >= 0 and not failed else "doubtful"
         for bound in spec.objective.bounds
@@ -162,6 +163,12 @@ def _searchs_answer(study: Snapshot, solution: SolutionRow, search: "_Search") -
     return _measured(study, answer, runs, background, lambda sample: sample.interval(TAIL))
 
 
+def _shown(spec: Spec, y: dict[str, float]) -> dict[str, float]:
+    """With an `[outputs]` table, only the outputs that the study names."""
+    names = spec.named_outputs if spec.outputs else [*spec.objective.outputs, *sorted(y)]
+    return {name: y[name] for name in names if name in y}
+
+
 def _visited_answer(study: Snapshot, answer: Answer, visit: Visit) -> Answer:
     good = len(visit.runs) - visit.failed
     if visit.number:
@@ -183,7 +190,7 @@ def _measured(
 ) -> Answer:
     """The answer, with all its values taken from these runs."""
     objective, (means, errors, good) = study.spec.objective, means_of(runs)
-    samples = {name: background.sample(runs, name) for name in dict.fromkeys([*objective.outputs, *sorted(means)])}
+    samples = {name: background.sample(runs, name) for name in _shown(study.spec, means)}
     intervals = {name: interval for name, sample in samples.items() if (interval := interval_of(sample))}
     return dataclasses.replace(
         answer,
