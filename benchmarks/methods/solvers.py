@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from benchmarks.methods.cases import Case
-from grsm_dist.spec.model import Input
+from grsm_dist.spec.inputs import Input
 from tests.methods.stepping import plan_of, solve
 
 Point = dict[str, float]

@@ -1,7 +1,8 @@
 """A study as its searches need it, and the one translation between the user's outputs and the canonical problem."""
 
+import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from grsm_dist.methods import resolve_method
 from grsm_dist.methods.base import Method, Problem
+from grsm_dist.spec.formulas import Formula
 from grsm_dist.spec.messages import validate
 from grsm_dist.spec.model import Spec
 from grsm_dist.spec.space import Point, Space
@@ -31,7 +33,8 @@ class Plan:
     @classmethod
     def of(cls, spec: Spec, revision: int = 0) -> "Plan":
         """Raises `InputError` if the method or the test cannot take this study."""
-        problem = Problem(Space.of(spec.inputs), tuple(map(str, spec.objective.bounds)))
+        space = Space.of(spec)
+        problem = Problem(space, tuple(map(str, spec.objective.bounds)), _exact_outputs(spec, space))
         method, method_table = resolve_method(spec.method)
         method.check(problem, spec.study.budget)
         kkt = None
@@ -72,7 +75,7 @@ class Plan:
         """A method's points as the user's values. This is the one gate to the simulator: no forbidden point passes."""
         points = self.space.to_points(vectors)
         if not all(map(self.space.allows, points)):
-            raise ValueError("it reached a point that is outside the bounds or not finite")
+            raise ValueError("it reached a point that is outside the bounds, forbidden or not finite")
         return points
 
     def canonical(self, runs: Iterable[RunRow]) -> Array:
@@ -98,3 +101,22 @@ class Plan:
         for bound, slack in zip(objective.bounds, slacks, strict=True):
             named.setdefault(bound.output, bound.bound + bound.sign * slack)
         return {name: value for name, value in named.items() if math.isfinite(value)}
+
+
+def _exact_outputs(spec: Spec, space: Space) -> dict[int, Callable[[Array], Array]]:
+    objective, known = spec.objective, spec.exact_outputs
+    places = [(objective.output, objective.sign, 0.0), *((b.output, b.sign, b.bound) for b in objective.bounds)]
+    return {
+        place: functools.partial(_exactly, space, known, name, sign, bound)
+        for place, (name, sign, bound) in enumerate(places)
+        if name in known
+    }
+
+
+def _exactly(space: Space, formulas: dict[str, Formula], name: str, sign: float, bound: float, vectors: Array) -> Array:
+    values = space.values(vectors)
+    for output, formula in formulas.items():
+        values[output] = formula.evaluate_arrays(values)
+        if output == name:
+            break
+    return np.asarray(sign * (values[name] - bound), dtype=float)

@@ -4,7 +4,7 @@ A method sees one canonical problem: minimise the objective, with every slack at
 has one row for each run: the objective, then the slacks. The row of a run that stayed failed is all NaN.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
@@ -30,6 +30,8 @@ class Problem:
     space: Space
     constraints: tuple[str, ...]
     """The constraints as the user would write them, for messages, in the order of the slacks."""
+    exact: Mapping[int, Callable[[Array], Array]] = field(default_factory=dict)
+    """The outputs that are known without a run, by their place: each gives its value at each of some vectors."""
 
 
 @dataclass(frozen=True)

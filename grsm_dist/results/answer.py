@@ -132,7 +132,7 @@ def _searchs_answer(study: Snapshot, solution: SolutionRow, search: "_Search") -
     source, background = POSTREPLICATE, search.background
     if sum(run.status == OK for run in confirming) >= max(min(solution.replicates, 2), 1):
         runs, source = confirming, CONFIRMATION
-        background = background.joined(Background.of(Space.of(spec.inputs), runs, list(background.y)))
+        background = background.joined(Background.of(Space.of(spec), runs, list(background.y)))
     else:
         runs += [run for run in confirming if run.status != OK]
     failed = sum(run.status != OK for run in runs)
@@ -143,7 +143,7 @@ def _searchs_answer(study: Snapshot, solution: SolutionRow, search: "_Search") -
         if bound.output in y
     }
     answer = Answer(
-        x=Space.of(spec.inputs).named(solution.x),
+        x=Space.of(spec).named(solution.x),
         y=y,
         se={},
         intervals={},
@@ -173,7 +173,7 @@ def _visited_answer(study: Snapshot, answer: Answer, visit: Visit) -> Answer:
     good = len(visit.runs) - visit.failed
     if visit.number:
         # The optimality test and the method's chance were of the point that was left.
-        x = Space.of(study.spec.inputs).named(visit.x)
+        x = Space.of(study.spec).named(visit.x)
         answer = dataclasses.replace(answer, x=x, verdict=None, kkt=None, chance_feasible=None)
     elif not good or (good <= answer.replicates and not visit.verified and not visit.failed):
         return answer
@@ -226,7 +226,7 @@ class _Search:
         return [run for run in self._last_attempts(purpose) if run.x == self._solution.x and self._solution.iterations]
 
     def verification_runs(self) -> list[RunRow]:
-        final = Space.of(self._spec.inputs).to_vectors([self._solution.x])
+        final = Space.of(self._spec).to_vectors([self._solution.x])
         ends = set(numbers(self._steps, "iteration")[(self._points(self._steps) == final).all(axis=1)].tolist())
         return [run for run in self._last_attempts(VERIFICATION) if run.iteration in ends]
 

@@ -58,13 +58,13 @@ def points_in(study: Snapshot, table: pa.Table) -> Array:
 
 def path_of(study: Snapshot, macroreplicate: int) -> Array:
     """The start, and then each point that the search moved to."""
-    points = np.vstack([Space.of(study.spec.inputs).start, points_in(study, steps_of(study, macroreplicate))])
+    points = np.vstack([Space.of(study.spec).start, points_in(study, steps_of(study, macroreplicate))])
     return np.asarray(points[np.append(True, (np.diff(points, axis=0) != 0).any(axis=1))])
 
 
 def views_of(study: Snapshot, path: Array) -> list[View]:
     """The whole path and, if there are runs enough, a close-up of its end with a fit of its own."""
-    space, outputs = Space.of(study.spec.inputs), study.spec.objective.outputs
+    space, outputs = Space.of(study.spec), study.spec.objective.outputs
     margin = np.maximum(0.2 * np.ptp(path, axis=0), 1.25 * space.step)
     x, y = _good_runs(study, outputs)
     whole = _view(x, y, space.nearest(path.min(axis=0) - margin), space.nearest(path.max(axis=0) + margin))

@@ -54,7 +54,7 @@ def verification_of(spec: Spec, solution: SolutionRow, visits: Sequence[Visit]) 
     if not last.verified:
         best, needed = max(visits, key=_safety), runs_needed(visits, can_step=solution.spent > 0)
         outcome = "failed_runs" if best.spoilt else "violated" if "violated" in best.standings else "undecided"
-    moved_from = Space.of(spec.inputs).named(solution.x) if best.number else None
+    moved_from = Space.of(spec).named(solution.x) if best.number else None
     runs = sum(len(visit.runs) for visit in visits)
     return Verification(outcome, confidence, allowed, runs, len(visits), moved_from, needed), best
 

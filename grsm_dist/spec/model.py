@@ -1,8 +1,5 @@
 """The tables and keys of a study file."""
 
-import contextlib
-import math
-import numbers
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -11,9 +8,10 @@ from pydantic import Field, field_validator, model_validator
 from grsm_dist.errors import InputError
 from grsm_dist.spec.constraints import MAX_OUTPUTS, Constraint, parse_constraint
 from grsm_dist.spec.formulas import Formula
+from grsm_dist.spec.inputs import Input
 from grsm_dist.spec.outputs import Output, Source, known_without_a_run, ordered_formulas
 from grsm_dist.spec.simulator import SimulatorSettings
-from grsm_dist.spec.values import Positive, Real, Table, Text, Texts, Whole
+from grsm_dist.spec.values import Table, Text, Texts, Whole
 
 MAX_INPUTS = 200
 MAX_RUNS = 100_000_000
@@ -35,56 +33,11 @@ class StudySettings(Table):
         return self
 
 
-class Input(Table):
-    start: Real
-    low: Real | None = None
-    high: Real | None = None
-    step: Positive | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _fill_in(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            raise ValueError("must be a table such as { start = 1.0, low = 0, high = 10 }")
-        open_ends = {"low": -math.inf, "high": math.inf}
-        given = {key: value for key, value in given.items() if key not in open_ends or value != open_ends[key]}
-        low, high = given.get("low"), given.get("high")
-        if "start" not in given and isinstance(low, numbers.Real) and isinstance(high, numbers.Real):
-            with contextlib.suppress(OverflowError):  # The bound itself is then what is reported.
-                given["start"] = float(low) / 2 + float(high) / 2
-        return given
-
-    @model_validator(mode="after")
-    def _start_within_bounds(self) -> Self:
-        low, high = self.bounds
-        if low >= high:
-            raise ValueError(f"low ({low:g}) must be below high ({high:g}). Put a fixed value in simulator.params")
-        if not low <= self.start <= high:
-            raise ValueError(f"start ({self.start:g}) must lie between low ({low:g}) and high ({high:g})")
-        if self.half_width <= 1e-12 * abs(self.start) or not math.isfinite(self.half_width):
-            raise ValueError(f"a step of {self.half_width:g} cannot be told from start ({self.start:g}). Give another")
-        return self
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        return -math.inf if self.low is None else self.low, math.inf if self.high is None else self.high
-
-    @property
-    def half_width(self) -> float:
-        """Half the width of the first local area. By default that area spans a tenth of the range (Angün 2004)."""
-        low, high = self.bounds
-        if self.step is not None:
-            return min(self.step, (high - low) / 2)
-        if math.isfinite(high - low):
-            return (high - low) / 20
-        to_bound = min(self.start - low, high - self.start)
-        return (abs(self.start) or (to_bound if 0 < to_bound < math.inf else 10.0)) / 10
-
-
 class Objective(Table):
     minimize: Text | None = None
     maximize: Text | None = None
     constraints: Annotated[Texts, Field(max_length=MAX_OUTPUTS)] = ()
+    input_constraints: Annotated[Texts, Field(max_length=MAX_INPUTS)] = ()
 
     @field_validator("constraints")
     @classmethod
@@ -165,6 +118,17 @@ class Spec(Table):
                     raise ValueError(f"outputs.{name}: {used} is both an input and a parameter. Rename one")
                 if not isinstance(params[used], int | float | str):
                     raise ValueError(f"outputs.{name}: the parameter {used} is not one number or word")
+        return self
+
+    @model_validator(mode="after")
+    def _start_is_allowed(self) -> Self:
+        if texts := self.objective.input_constraints:
+            from grsm_dist.spec.start import with_allowed_start
+
+            try:
+                self.inputs.update(with_allowed_start(self.inputs, texts, self.simulator.params))
+            except InputError as error:
+                raise ValueError(str(error)) from None
         return self
 
     @cached_property

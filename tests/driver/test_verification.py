@@ -33,7 +33,7 @@ def after_a_search(then, rule="g <= 2", allowed=200, seed=1, space=None):
     plan = plan_of(LINE, 30, "f", [rule], GRSM, seed=seed, verify=allowed)
     solution, ledger = solve(lambda x, seed: {"f": 5 - x["a"], "g": x["a"]}, plan)
     if space:
-        plan = replace(plan, problem=replace(plan.problem, space=space(**vars(Space.of(plan.spec.inputs)))))
+        plan = replace(plan, problem=replace(plan.problem, space=space(**vars(Space.of(plan.spec)))))
     return verified(lambda x, seed: {"f": 5 - x["a"], **then(x["a"], random.Random(seed))}, plan, ledger, solution)
 
 

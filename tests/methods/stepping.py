@@ -8,12 +8,24 @@ from grsm_dist.spec.messages import validate
 from grsm_dist.spec.model import Spec
 
 
-def plan_of(inputs, budget, objective="objective", constraints=(), method=None, kkt=None, sense="minimize", **study):
+def plan_of(
+    inputs,
+    budget,
+    objective="objective",
+    constraints=(),
+    method=None,
+    kkt=None,
+    sense="minimize",
+    input_constraints=(),
+    outputs=None,
+    **study,
+):
     tables = {
         "study": {"budget": budget, "postreplicates": 0, **study},
         "simulator": {"function": "memory:simulate", "retries": 0},
         "inputs": inputs,
-        "objective": {sense: objective, "constraints": constraints},
+        "objective": {sense: objective, "constraints": constraints, "input_constraints": input_constraints},
+        "outputs": outputs or {},
         "method": method or {},
         "kkt": kkt,
     }

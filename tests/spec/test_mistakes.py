@@ -51,7 +51,7 @@ MISTAKES = [
     (A, "a = { start = 1, lo = 0 }", "inputs.a.lo", "Did you mean low?"),
     (A, "a = { start = nan }", "inputs.a.start", "finite"),
     (A, "a = { start = 9, low = 0, high = 4 }", "inputs.a", "must lie between"),
-    (A, "a = { start = 1, low = 1, high = 1 }", "inputs.a", "simulator.params"),
+    (A, "a = { start = 1, low = 2, high = 1 }", "inputs.a", "must not be above"),
     (A, "a = { start = 1, step = -1 }", "inputs.a.step", "greater than 0"),
     (A, "a = { start = 1e20, step = 1 }", "inputs.a", "Give another"),
     (A, "\n".join(f"a{i} = {{ start = 1 }}" for i in range(200)), "inputs", "the limit is 200"),

@@ -92,6 +92,6 @@ class Visit:
 
 def with_visit(spec: Spec, search: Background, earlier: Sequence[Visit], runs: Sequence[RunRow]) -> list[Visit]:
     """The earlier visits, and then the one that has these runs."""
-    own = Background.of(Space.of(spec.inputs), runs, list(search.y))
+    own = Background.of(Space.of(spec), runs, list(search.y))
     background = (earlier[-1].background if earlier else search).joined(own)
     return [*earlier, Visit(spec, len(earlier), runs, background, earlier[0] if earlier else None)]
