@@ -11,6 +11,7 @@ import hashlib
 import importlib.util
 import inspect
 import io
+import itertools
 import os
 import pickle
 import secrets
@@ -140,9 +141,11 @@ class _Walk:
             for kind, variant in function.registry.items():  # type: ignore[attr-defined]
                 self._add(f"{name} for {kind.__name__}", variant)
             return
+        instructions = [step for inner in _codes(code) for step in dis.get_instructions(inner)] if own else []
         for key, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with contextlib.suppress(ValueError):  # The cell is empty.
-                self._add(f"{key} in {name}", cell.cell_contents)
+                if not (own and _is_only_filled(key, cell.cell_contents, instructions)):
+                    self._add(f"{key} in {name}", cell.cell_contents)
         if not own:
             return
         defaults = zip(
@@ -151,14 +154,13 @@ class _Walk:
         for key, value in [*defaults, *(function.__kwdefaults__ or {}).items(), *vars(function).items()]:
             if key != "__wrapped__":
                 self._add(f"{key} in {name}", value)
-        instructions = [step for inner in _codes(code) for step in dis.get_instructions(inner)]
         names = tuple(dict.fromkeys(word for inner in _codes(code) for word in inner.co_names))
         for step in instructions:
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in function.__globals__:
                 value = function.__globals__[step.argval]
                 if is_own_module(value):
                     self._module(value, names)
-                else:
+                elif not _is_only_filled(step.argval, value, instructions):
                     self._add(self._in_module(function.__globals__.get("__name__"), step.argval), value)
             elif step.opname == "IMPORT_NAME":
                 self._imported(step.argval.partition(".")[0])
@@ -234,6 +236,15 @@ class _Hasher(pickle.Pickler):
                 self.found(value)
             return value.__qualname__
         return kind.__name__ if isinstance(value, _STATELESS) and not hasattr(value, "getvalue") else None
+
+
+def _is_only_filled(name: str, value: Any, instructions: list[dis.Instruction]) -> bool:
+    """A list that the code only appends to, such as a record of its calls, cannot alter its results."""
+    if type(value) not in (list, set):
+        return False
+    loads = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF")
+    uses = [then for step, then in itertools.pairwise(instructions) if step.opname in loads and step.argval == name]
+    return all(use.opname in ("LOAD_METHOD", "LOAD_ATTR") and use.argval in ("append", "extend", "add") for use in uses)
 
 
 def _attributes(value: Any) -> dict[str, Any]:
