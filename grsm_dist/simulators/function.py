@@ -28,7 +28,12 @@ class Caller:
     """Loads the simulator from `root` once, and calls it any number of times. Runs' folders are made in `scratch`."""
 
     def __init__(
-        self, config: SimulatorConfig, root: Path, scratch: Path, function: Callable[..., Any] | None = None
+        self,
+        config: SimulatorConfig,
+        root: Path,
+        scratch: Path,
+        function: Callable[..., Any] | None = None,
+        owns_process: bool = False,
     ) -> None:
         self._config, self._root, self._scratch = config, root, scratch
         self._function = function
@@ -42,8 +47,7 @@ class Caller:
         """News of unlisted files, for the owner to take."""
         if config.mirrors_folder:
             snapshot = config.snapshot or take_snapshot(os.getcwd(), config.hidden)
-            self._mirror = Mirror(snapshot, scratch, config.delivers)
-            self._working = self._mirror.folder
+            self._mirror = Mirror(snapshot, scratch, config.delivers, owns_process)
         if not config.shares_folder:
             # A node's workers share `root`, and a simulator may write beside its own file.
             self._root = scratch / "code"
@@ -53,7 +57,7 @@ class Caller:
         """Imports the simulator, unless that is done. Gives the failure, if it fails."""
         try:
             if self._function is None:
-                with self._own_folder() if self._config.data else self._in_mirror():
+                with self._own_folder() if self._config.data else self._mirror or contextlib.nullcontext():
                     self._function = self._import()
                 if self._mirror:
                     self._mirror.settle(self.used, lasting=True)
@@ -74,10 +78,11 @@ class Caller:
 
     def _call_in_mirror(self, mirror: Mirror, point: Sequence[Any], seed: int) -> Result:
         for _ in range(_MOST_TRIES):
-            mirror.hide(self._output_files(point, seed))
+            if self._declared:
+                mirror.hide(self._output_files(point, seed))
             try:
                 try:
-                    with self._in_mirror():
+                    with mirror:
                         result = self._call(point, seed, mirror.folder)
                 finally:
                     stands = mirror.settle(self.used)
@@ -115,25 +120,6 @@ class Caller:
         names = [name for name in self._config.data if name not in without]
         with run_folder(self._scratch, self._root, names) as folder, contextlib.chdir(folder):
             yield folder
-
-    @contextlib.contextmanager
-    def _in_mirror(self) -> Iterator[None]:
-        """A simulator that changes its working folder finds it so in the next run, as it would by itself."""
-        if self._mirror is None:
-            yield
-            return
-        before = os.getcwd()
-        try:
-            os.chdir(self._working)
-        except OSError:
-            os.chdir(self._mirror.folder)
-        try:
-            with self._mirror:
-                yield
-        finally:
-            with contextlib.suppress(OSError):
-                self._working = os.getcwd()
-            os.chdir(before)
 
     def _import(self) -> Any:
         if self._config.pickled is not None:

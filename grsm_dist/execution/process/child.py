@@ -48,6 +48,6 @@ def _load(
         from grsm_dist.simulators.command import Command
 
         return Command(config, root, scratch).call, []
-    caller = Caller(config, root, scratch)
+    caller = Caller(config, root, scratch, owns_process=True)
     caller.load()
     return caller.call, caller.used

@@ -9,14 +9,13 @@ import shutil
 import stat
 import sys
 import threading
-import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from grsm_dist.simulators.mirror import databases, delivery, watch
-from grsm_dist.simulators.mirror.snapshot import Copy, Snapshot, is_sealed
+from grsm_dist.simulators.mirror.snapshot import Copy, Snapshot, is_sealed, write_copy
 from grsm_dist.simulators.outcome import FileUse
 
 _FLAGS = {
@@ -62,7 +61,8 @@ class MixedPaths(Exception):
 
 
 class Mirror:
-    def __init__(self, snapshot: Snapshot, scratch: Path, delivers: bool) -> None:
+    def __init__(self, snapshot: Snapshot, scratch: Path, delivers: bool, stays: bool) -> None:
+        """If the process `stays` in the mirror between runs, entering it costs next to nothing."""
         self._real, self._scratch, self._delivers = snapshot.folder, scratch, delivers
         self._top = os.path.realpath(scratch / "mirror")
         self._inside = self._real.rstrip("/") + "/"
@@ -83,12 +83,27 @@ class Mirror:
             self._restore(path)
         self._watch.take()
         _listen_to_python()
+        self._stays, self._working, self._is_inside = stays, self.folder, False
 
     def __enter__(self) -> None:
+        """A simulator that changes its working folder finds it so in the next run, as it would by itself."""
+        if not self._is_inside:
+            self._before = os.getcwd()
+            os.chdir(self._working if os.path.isdir(self._working) else self.folder)
+            self._is_inside = True
         _listening.append(self)
 
     def __exit__(self, *_: object) -> None:
         _listening.remove(self)
+        if not self._stays:
+            self._leave()
+
+    def _leave(self) -> None:
+        if self._is_inside:
+            with contextlib.suppress(OSError):
+                self._working = os.getcwd()
+            os.chdir(self._before)
+            self._is_inside = False
 
     def close(self) -> None:
         self._watch.close()
@@ -169,10 +184,11 @@ class Mirror:
 
         What is `lasting` stays for the later runs, as the work of an import does.
         """
-        masks, complete = self._watch.take()
         run = self._run
-        if complete and not (masks or run.read or run.appended or run.outside):
+        if self._watch.is_quiet() and not (run.read or run.appended or run.outside):
             return True
+        masks, complete = self._watch.take()
+        self._leave()  # The folder that it is in may be about to go.
         self._run, size = _Announced(), len(self._top)
         own = {place[size:]: mask for place, mask in masks.items() if place.startswith(self._top + "/")}
         real = {path: mask for path, mask in masks.items() if path[size:] not in own and path not in run.outside}
@@ -266,7 +282,7 @@ class Mirror:
         if databases.is_database(place) and not os.path.exists(f"{place}-wal"):
             before = str(self._scratch / "before.db")
             if copy := self._copies.get(path):
-                _write(copy, before)
+                write_copy(copy, before)
             databases.deliver(place, path, before if copy else None)
         elif (offset := self._appended_from(path, run)) is not None:
             delivery.append(place, path, offset)
@@ -356,18 +372,8 @@ class Mirror:
         if copy is None:
             os.symlink(path, place)
         else:
-            _write(copy, place)
+            write_copy(copy, place)
         self._enter(path)
-
-
-def _write(copy: Copy, place: str) -> None:
-    if isinstance(copy.content, bytes):
-        Path(place).write_bytes(copy.content)
-    else:
-        shutil.copyfile(copy.content, place)
-    os.chmod(place, copy.mode)
-    # Reading will move the first time, and writing the second, however coarse the clock.
-    os.utime(place, (0, min(copy.modified, time.time() - 2)))
 
 
 def _stamp(place: str, follow: bool = False) -> tuple[int, ...]:

@@ -4,6 +4,8 @@ import contextlib
 import itertools
 import os
 import re
+import shutil
+import time
 from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -60,6 +62,16 @@ def take_snapshot(folder: str, hidden: Collection[str] = ()) -> Snapshot:
             else:
                 snapshot.links.append(entry.path)
     return snapshot
+
+
+def write_copy(copy: Copy, place: str) -> None:
+    if isinstance(copy.content, bytes):
+        Path(place).write_bytes(copy.content)
+    else:
+        shutil.copyfile(copy.content, place)
+    os.chmod(place, copy.mode)
+    # Reading will move the first time, and writing the second, however coarse the clock.
+    os.utime(place, (0, min(copy.modified, time.time() - 2)))
 
 
 def is_sealed(folder: str) -> bool:

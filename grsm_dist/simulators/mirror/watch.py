@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import os
+import select
 import struct
 import sys
 from typing import NamedTuple
@@ -28,6 +29,13 @@ class Watch:
         self._descriptor = self._library.inotify_init1(os.O_NONBLOCK | os.O_CLOEXEC) if sys.platform == "linux" else -1
         self._folders: dict[int, str] = {}
         self._complete = self._descriptor >= 0
+        self._waiting = select.poll()
+        if self._complete:
+            self._waiting.register(self._descriptor, select.POLLIN)
+
+    def is_quiet(self) -> bool:
+        """Whether it is certain that nothing has happened."""
+        return self._complete and not self._waiting.poll(0)
 
     def add(self, folder: str, mask: int) -> None:
         if self._descriptor >= 0:
