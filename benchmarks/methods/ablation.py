@@ -9,7 +9,7 @@ from unittest import mock
 
 import numpy as np
 
-from grsm_dist.methods.auto import rows
+from grsm_dist.methods.auto import rows, surface
 from grsm_dist.stats import local_regression
 
 SEARCHES = 20
@@ -26,6 +26,8 @@ class Mechanism:
         with contextlib.ExitStack() as stack:
             for name, value in self.switched_off.items():
                 stack.enter_context(mock.patch(f"grsm_dist.methods.auto.{name}", value))
+            stack.callback(surface._prior.cache_clear)
+            surface._prior.cache_clear()
             yield
 
 
@@ -40,26 +42,23 @@ def _model_variance(*arguments: Any) -> tuple[float, float, float]:
 
 MECHANISMS = {
     "seed effect": Mechanism(("common-seeds",), {"settings.SEED_PRIOR": (-20.0, 0.01)}),
-    "pure error": Mechanism(
-        ("kinks", "reciprocals"), {"rows._most_noise": lambda means, *_: np.full(means.shape[1], np.inf)}
-    ),
+    "pure error": Mechanism(("kinks",), {"rows._most_noise": lambda means, *_: np.full(means.shape[1], np.inf)}),
     "Huber weights": Mechanism(("heavy-tails",), {"settings.HUBER": math.inf}),
     "jumps": Mechanism(("rare-cost", "cliff"), {"surrogate.with_jumps": lambda found, *_: found}),
-    "logged objective": Mechanism(("orders-of-magnitude",), {"settings.SPAN_TO_BEGIN": math.inf}),
     "logged inputs": Mechanism(("reciprocals",), {"settings.LOG_ROOM": math.inf}),
     "residual check": Mechanism(("skewed-constraint", "delay"), {"surface.check_at_centre": _model_variance}),
     "two values": Mechanism(("outage",), {"surrogate.gather": _as_if_normal}),
     "local level": Mechanism(("tandem",), {"settings.UNDERSMOOTHING": 0.0, "settings.OPTIMISM": 0.0}),
-    "going back": Mechanism(("orders-of-magnitude", "gaussian"), {"method.is_worse": lambda *_: False}),
+    "going back": Mechanism(("steep", "rare-cost"), {"method.is_worse": lambda *_: False}),
     "keeping the start": Mechanism(("start-at-best",), {"settings.LIKELY": -math.inf}),
     "staged approach": Mechanism(("reciprocals",), {"settings.APPROACH": 1.0}),
-    "drowned inputs": Mechanism(("no-bounds-or-scales",), {"settings.DROWNED": 0.0}),
-    "unseen inputs": Mechanism(("gaussian", "no-bounds-or-scales"), {"settings.CLEAR": -1.0}),
+    "logged objective": Mechanism(("orders-of-magnitude", "steep"), {"settings.SPAN_TO_BEGIN": math.inf}),
+    "unseen inputs": Mechanism(("no-bounds-or-scales",), {"settings.CLEAR": -1.0}),
     "enough bend": Mechanism(("common-seeds",), {"settings.BEND": 1e100}),
     "pace": Mechanism(("rosenbrock-no-noise",), {"settings.PACE": 0.0}),
     "random points": Mechanism(("gaussian", "kinks"), {"settings.RANDOM_SHARE": 0.0}),
     "runs near the constraints": Mechanism(("angun-100",), {"settings.SLACK_TRESPASS": math.inf}),
     "failure model": Mechanism(("failing-region",), {"surrogate.fit_failure_model": lambda *_: None}),
-    "caution": Mechanism(("angun-20", "gaussian"), {"settings.CAUTION": 0.0}),
+    "caution": Mechanism(("gaussian",), {"settings.CAUTION": 0.0}),
     "answer that was run": Mechanism(("cliff",), {"method.is_unseen": lambda *_: False}),
 }

@@ -135,6 +135,15 @@ _ROWS = {
     "orders-of-magnitude": made(
         lambda x: [math.exp(10 * _bowl(x))], lambda x, y, rng: y * rng.normal(1, 0.01), [-1, 4], (-5, 5), 200, 1
     ),
+    "steep": made(
+        lambda x: [math.exp(15 * _bowl(x))],
+        lambda x, y, rng: y * rng.normal(1, 0.01),
+        [-1, 4, 0],
+        (-6, 9),
+        200,
+        1,
+        peers=(),
+    ),
     "skewed-constraint": made(
         _disc, lambda x, y, rng: y + 0.1 * (math.exp(0.5) - rng.lognormal(size=2)) * [1, -1], [0, 0], (-3, 3), 200, -2
     ),

@@ -31,8 +31,8 @@ class AutoState(State):
     """For each output, the parameters of its last surface. Empty until some run has succeeded."""
     logged: bool = False
     """Whether the objective's last surface was of its logarithm."""
-    prices: tuple[float, ...] = ()
-    """1, then the Lagrange multipliers. The name is part of the stored state."""
+    multipliers: tuple[float, ...] = ()
+    """1, then the Lagrange multipliers."""
     start_contends: bool = True
     """Whether the start can be run, and might be the best point."""
     previous: Estimate | None = None
@@ -96,7 +96,7 @@ class Auto(Table):
             stride=np.linalg.norm(aim.coded / growth),
             variances=[in_new_region(surface, growth).tolist() for surface in model.surfaces],
             logged=bool(model.log_sign),
-            prices=(aim.multipliers * model.units[0] / model.units).tolist(),
+            multipliers=(aim.multipliers * model.units[0] / model.units).tolist(),
             start_contends=contends,
             previous=here,
             idle=state.idle + 1 if idle else 0,
@@ -111,7 +111,7 @@ class Auto(Table):
             centre = np.array(state.centre)
             rows = _rows(state, axes, search)
             model = fit_model(axes, rows, centre, width, state.variances, state.logged, rounds=0)
-            multipliers = np.array(state.prices) * model.units / model.units[0]
+            multipliers = np.array(state.multipliers) * model.units / model.units[0]
             twin = search.iteration % 2 == 0 or runs > len(width) + 3
             design = next_design(model, multipliers, state.stride, runs, twin, rows.doubtful, search.rng)
         else:
@@ -160,7 +160,7 @@ class Auto(Table):
             "slopes": model.slopes * model.units[:, None] / widths,
             "deviations": np.sqrt([each.noise + each.seed for each in model.surfaces]) * model.units,
             "seed_shares": [each.seed / (each.noise + each.seed) for each in model.surfaces],
-            "multipliers": state.prices[1:],
+            "multipliers": state.multipliers[1:],
             "standard_errors": best.errors,
             "chance_feasible": best.chance,
         }
@@ -190,7 +190,7 @@ def _fit_or_go_back(state: AutoState, axes: Axes, rows: Rows) -> tuple[Model, Es
         ran = rows.points[(rows.counts > 0) & (rows.jumps == 0)]
         centre = ran[np.argmin((model.coded(ran) ** 2).sum(axis=1))]
     elif state.previous and (
-        (unrunnable and model.failure_model) or is_worse(model, here, state.previous, np.array(state.prices))
+        (unrunnable and model.failure_model) or is_worse(model, here, state.previous, np.array(state.multipliers))
     ):
         centre = np.array(state.previous.point)
     else:

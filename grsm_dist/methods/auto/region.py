@@ -20,17 +20,12 @@ def next_width(model: Model, multipliers: Array, move: Array, went_back: bool) -
     multipliers = multipliers / multipliers.max()
     ceiling = _two_valued_ceiling(model, multipliers)
     growth = np.maximum(np.minimum(_for_noise(model, multipliers), ceiling), _for_pace(model, multipliers, move))
-    # An input that is drowned by the others would never be moved, and so never be widened by a move.
-    effects = np.sqrt(multipliers**2 @ model.coefficients**2 @ (model.terms.powers > 0))
-    growth = np.where(
-        effects < settings.DROWNED * effects.max(), np.maximum(growth, min(settings.STEADY, ceiling)), growth
-    )
     # What happens near a bound often happens on the scale of the distance to it.
     to_bound = np.minimum(move - model.box[0], model.box[1] - move)
     growth = np.minimum(
         growth, np.where(model.is_near(to_bound), model.axes.step / model.width, settings.APPROACH * to_bound)
     )
-    growth = np.where(_unseen(model, multipliers, effects), np.maximum(growth, ceiling), growth)
+    growth = np.where(_unseen(model, multipliers), np.maximum(growth, ceiling), growth)
     growth = np.clip(growth, _GROWTHS[0], settings.RETREAT if went_back else _GROWTHS[-1])
     return resized(model, growth)
 
@@ -70,11 +65,12 @@ def _for_pace(model: Model, multipliers: Array, move: Array) -> Array:
     return np.asarray(settings.PACE * np.maximum(np.sqrt(move**2 @ metric / len(move) / metric), np.abs(move)))
 
 
-def _unseen(model: Model, multipliers: Array, effects: Array) -> NDArray[np.bool_]:
+def _unseen(model: Model, multipliers: Array) -> NDArray[np.bool_]:
     """The inputs whose whole effect is lost in noise that a shared seed does not cancel."""
     ratios = (multipliers**2 @ model.coefficients**2) / (
         multipliers**2 @ np.einsum("oii->oi", model.covariances) + 1e-300
     )
+    effects = np.sqrt(multipliers**2 @ model.coefficients**2 @ (model.terms.powers > 0))
     clear = (ratios > settings.CLEAR) @ (model.terms.powers > 0)
     noise, seed = multipliers**2 @ [(surface.noise, surface.seed) for surface in model.surfaces]
     return np.asarray((effects**2 < noise) & ~clear & (seed < noise))

@@ -116,7 +116,6 @@ MISFIT = 0.5  # the misfit's variance at the edge of the region, over the noise'
 BEND = 20.0  # an input that bends the surface by this many deviations of the noise has shown enough
 STEADY = 2.0  # the most that noise widens the region in an input whose effect can be seen
 CLEAR = 12  # the squared t-ratio from which an effect can be seen
-DROWNED = 0.1  # the least effect of an input across the region, over the largest
 PACE = 0.6  # the least half-width, in lengths of the last move
 RETREAT = 0.6  # the most that is kept of the width after a move that went wrong
 NARROWEST = 1e-9  # half-width, in first steps
