@@ -20,7 +20,7 @@ class Case:
 
     simulate: Callable[[dict[str, float], int], Outputs]
     truth: Callable[[dict[str, float]], Outputs]
-    inputs: Mapping[str, Mapping[str, float]]
+    inputs: Mapping[str, Mapping[str, Any]]
     budget: int
     best: float = 0.0
     """Subtracted from the objective to give the score."""
@@ -28,6 +28,9 @@ class Case:
     """Whether the score is in percent of `best`."""
     objective: str = "f0"
     constraints: tuple[str, ...] = ()
+    input_constraints: tuple[str, ...] = ()
+    outputs: Mapping[str, str] = field(default_factory=dict)
+    """Formulas that `auto` is told, for outputs that `simulate` gives all the same."""
     target: float | None = None
     target_feasible: float | None = None
     searches: int = 100

@@ -3,7 +3,10 @@
 import functools
 import math
 import os
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from benchmarks.methods.cases import Case, Outputs, mean_of_runs
 
@@ -18,10 +21,34 @@ _ROWS = {
     "SAN-1": (5000, 55.7, 18.35, _SOLVERS),
     "FACSIZE-1": (50_000, 900, 667.6, ("RNDSRCH", "FCSA")),
 }
+# Name: fresh runs that judge a point, the target as a cost, whether inputs are whole, the bound that is given them
+# where SimOpt has none, and the input constraints, with `all` for the sum of the inputs.
+_MIXED_ROWS = {
+    "CONTAM-1": (2000, 4, True, None, ()),
+    "DUALSOURCING-1": (100, 3212, True, 200, ()),
+    "EXAMPLE-2": (2000, 0.09, True, None, ()),
+    "HOTEL-1": (100, -38_992, True, None, ()),
+    "FACSIZE-2": (2000, -0.702, False, 500, ("all <= 500",)),
+    "NETWORK-1": (50, 67.1, False, None, ("all == 1",)),
+    "AMUSEMENTPARK-1": (20, 396, True, None, ("all <= 350",)),
+    "RMITD-1": (2000, -3692, True, 200, ("x1 >= x2 >= x3",)),
+    "TABLEALLOCATION-1": (200, -5322, True, 40, ("2 * x1 + 4 * x2 + 6 * x3 + 8 * x4 <= 80",)),
+}
 
 
 def library_cases() -> dict[str, Case]:
     return {name: _case(name, *row) for name, row in _ROWS.items()}
+
+
+def mixed_library_cases() -> dict[str, Case]:
+    return {name: _mixed_case(name, *row) for name, row in _MIXED_ROWS.items()}
+
+
+def _mixed_case(name: str, runs: int, target: float, whole: bool, high: int | None, texts: tuple[str, ...]) -> Case:
+    case = _case(name, runs, target, target, ("RNDSRCH", "TPE"))
+    inputs = {key: {"high": high, **given, "type": "int" if whole else "real"} for key, given in case.inputs.items()}
+    texts = tuple(text.replace("all", " + ".join(inputs)) for text in texts)
+    return replace(case, inputs=inputs, input_constraints=texts, searches=5, peer_searches={"RNDSRCH": 1, "TPE": 1})
 
 
 def solve_with(solver: str, name: str, search: int) -> dict[str, float]:
@@ -30,7 +57,7 @@ def solve_with(solver: str, name: str, search: int) -> dict[str, float]:
     from simopt.experiment.run_solver import _run_mrep
 
     history, _ = _run_mrep(solver_directory[solver](), problem_directory[name](), search)
-    return {f"x{i}": float(value) for i, value in enumerate(history["solution"].iloc[-1], 1)}
+    return {f"x{i}": np.asarray(value).item() for i, value in enumerate(history["solution"].iloc[-1], 1)}
 
 
 def _case(name: str, runs: int, start: float, best: float, solvers: tuple[str, ...]) -> Case:

@@ -20,7 +20,16 @@ Point = dict[str, float]
 def auto(case: Case, search: int, seed: int) -> tuple[Point, float]:
     """Through the driver's own stepping. Also gives the CPU seconds that were not spent in the simulator."""
     method = {"name": "auto", **case.settings}
-    plan = plan_of(case.inputs, case.budget, case.objective, case.constraints, method, seed=seed)
+    plan = plan_of(
+        case.inputs,
+        case.budget,
+        case.objective,
+        case.constraints,
+        method,
+        input_constraints=case.input_constraints,
+        outputs=dict(case.outputs),
+        seed=seed,
+    )
     simulating = 0.0
 
     def simulate(x: Point, run_seed: int) -> dict[str, float]:

@@ -4,6 +4,7 @@ A lower bound just above zero often keeps out a reciprocal, such as a cost per o
 Offsets, steps and widths are on this scale. Points are always in the user's units.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +30,7 @@ class Axes:
             & (problem.space.low < problem.space.step / settings.LOG_ROOM)
             & (centre / 2 > problem.space.low)
         )
-        logged = has_room & (centre < np.minimum(problem.space.step, problem.space.start / 2))
+        logged = has_room & ~problem.space.logged & (centre < np.minimum(problem.space.step, problem.space.start / 2))
         widest = np.minimum(problem.space.high / 2 - problem.space.low / 2, 1e12 * problem.space.step)
         return cls(
             problem,
@@ -47,13 +48,31 @@ class Axes:
         """Kept inside the bounds. An offset of zero gives the centre exactly."""
         points = centre + offsets
         points[..., self.logged] = centre[self.logged] * np.exp(offsets[..., self.logged])
-        return self.problem.space.nearest(points)
+        return np.asarray(np.minimum(np.maximum(points, self.problem.space.low), self.problem.space.high))
 
     def stretch(self, centre: Array) -> Array:
         """The user's units in one of this scale, at the centre."""
         return np.where(self.logged, centre, 1.0)
 
+    @functools.cached_property
+    def words(self) -> NDArray[np.bool_]:
+        """The coordinates that each stand for one of several words."""
+        words = np.zeros(len(self.step), bool)
+        for group in self.problem.space.groups:
+            words[group] = True
+        return words
+
+    def spacing(self, centre: Array) -> Array:
+        """From the centre to the next value, in each input that goes in steps."""
+        return np.asarray(self.problem.space.spacing(centre) / self.stretch(centre))
+
+    def least(self, centre: Array) -> Array:
+        """The region never closes below one step. Another word is kept two half-widths away, so that it counts for less."""
+        return np.where(self.words, 0.5, self.spacing(centre))
+
     def moved(self, centre: Array, width: Array) -> Array:
         """A half-width on this scale, as one on the scale of a new centre."""
         new = Axes.at(self.problem, centre)
-        return np.minimum(width * (self.stretch(centre) / new.stretch(centre)), new.widest)
+        return np.maximum(
+            np.minimum(width * (self.stretch(centre) / new.stretch(centre)), new.widest), new.least(centre)
+        )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.rows import Design
 from grsm_dist.methods.auto.surrogate import Model
-from grsm_dist.methods.base import Problem
+from grsm_dist.spec.space import Space
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.designs import centre_inside, plackett_burman, plackett_burman_runs
 
@@ -24,21 +24,36 @@ def least_runs(inputs: int) -> int:
     return plackett_burman_runs(inputs) + 2
 
 
-def first_design(problem: Problem, width: Array, runs: int, rng: np.random.Generator) -> Design:
-    """The start on one seed, then the start and a two-level design on another. Any further runs are scattered."""
+def first_design(space: Space, centre: Array, width: Array, runs: int, rng: np.random.Generator) -> Design:
+    """The centre on one seed, then the centre and a two-level design on another. Any further runs are scattered."""
     inputs = len(width)
     corners = plackett_burman(inputs)
     extra = rng.uniform(-1, 1, (max(0, min(runs, _most_points(inputs)) - len(corners) - 2), inputs))
-    around = (
-        centre_inside(problem.space.start, width, problem.space.low, problem.space.high)
-        + np.vstack([corners, extra]) * width
-    )
-    around = problem.space.nearest(around)
+    width = np.minimum(width, space.high / 2 - space.low / 2)
+    around = centre_inside(centre, width, space.low, space.high) + np.vstack([corners, extra]) * width
+    for group in space.groups:
+        around[:, group] += (
+            rng.uniform(-0.1, 0.1, around[:, group].shape) * width[group]
+            + 0.1 * (1 - 2 * around[:, group]) * width[group]
+        )
+    around = space.nearest(around, centre)
     # A start on a bound may be a corner too, and the same point on the same seed tells nothing new.
-    around[(np.abs(around - problem.space.start) < 1e-9 * width).all(axis=1)] = around.mean(axis=0)
-    points = np.vstack([problem.space.start, problem.space.start, around])
+    around[(np.abs(around - centre) <= 1e-9 * width).all(axis=1)] = space.nearest(around.mean(axis=0), centre)
+    points = np.vstack([centre, centre, around])
     blocks = np.concatenate([[0], np.ones(len(corners) + 1, np.intp), 2 + np.arange(len(extra)) // (inputs + 1)])
-    return Design(points[:runs], blocks[:runs], twin=runs > 1)
+    return _without_doubles(Design(points[:runs], blocks[:runs], twin=runs > 1))
+
+
+def _without_doubles(design: Design) -> Design:
+    """A point that its block has already goes last, on a seed of its own."""
+    firsts = np.sort(np.unique(np.column_stack([design.blocks, design.points]), axis=0, return_index=True)[1])
+    return _with(Design(design.points[firsts], design.blocks[firsts], design.twin), np.delete(design.points, firsts, 0))
+
+
+def _with(design: Design, points: Array) -> Design:
+    """With more points, each on a seed of its own."""
+    blocks = np.append(design.blocks, design.blocks[-1] + 1 + np.arange(len(points)))
+    return Design(np.vstack([design.points, points]), blocks, design.twin)
 
 
 def next_design(
@@ -54,6 +69,10 @@ def next_design(
     inputs = len(model.centre)
     repeats = -(-runs // _most_points(inputs))
     count = runs // repeats
+    # Near the end of a way in steps, what is in doubt is the centre itself.
+    settled = model.coarse.all() and len(model.surfaces) > 1 and stride <= settings.SETTLED_STRIDE
+    at_centre = min(int(settings.CENTRE_SHARE * count), max(count - 3, 0)) if settled else 0
+    count -= at_centre
     outputs = [
         int(output)
         for output in np.argsort(-multipliers, kind="stable")[: settings.MOST_OUTPUTS]
@@ -86,7 +105,8 @@ def next_design(
     points[int(twin)] = model.centre
     if again is not None and len(points) > len(fixed):
         points[-1] = again
-    return Design(points, blocks, twin)
+    design = Design(points, blocks, twin)
+    return design if model.space.plain else _with(_without_doubles(design), np.tile(model.centre, (at_centre, 1)))
 
 
 def _most_points(inputs: int) -> int:
@@ -107,6 +127,11 @@ def _slope_contrasts(model: Model, multipliers: Array, stride: float) -> tuple[A
         * lagrangian[linear]
     )
     stiffness = normals.T @ (normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-150))
+    if model.space.constraints:
+        rooms, walls = map(np.nan_to_num, model.with_slopes(model.space.margins, np.zeros(len(pressed))))
+        sizes = np.linalg.norm(walls, axis=1) + 1e-150
+        walls = (walls / sizes[:, None])[rooms / sizes < settings.PRESSED]
+        stiffness += walls.T @ (walls * np.maximum(walls @ lagrangian[linear], 0)[:, None])
     stiffness += np.diag(np.maximum(pressed, 0))
     curvatures, axes = np.linalg.eigh(model.terms.hessian(lagrangian) + settings.STIFFNESS * stiffness)
     doubts = np.sqrt(np.abs(((covariance @ axes) * axes).sum(axis=0))) + 1e-150
@@ -180,6 +205,8 @@ def draw_candidates(model: Model, axes: Array, count: int, rng: np.random.Genera
         if not unsafe.any():
             break
         points[unsafe] *= 0.5
+    if not model.space.plain:
+        return _allowed_candidates(model, points, rng)
     # Bounds make equal points, and two of those on one seed would pass for an output without noise.
     points = np.vstack([np.zeros(inputs), points])
     _, firsts, labels = np.unique(points @ rng.random(inputs), return_index=True, return_inverse=True)
@@ -189,6 +216,15 @@ def draw_candidates(model: Model, axes: Array, count: int, rng: np.random.Genera
         np.maximum(low, -settings.REDRAW_RADIUS), np.minimum(high, settings.REDRAW_RADIUS), (equal.sum(), inputs)
     )
     return points
+
+
+def _allowed_candidates(model: Model, points: Array, rng: np.random.Generator) -> Array:
+    """Steps are rounded at random, so that a point between two values goes to each as often as it is near."""
+    shifts = rng.uniform(-0.5, 0.5, points.shape) * model.steps
+    shifts[0] = 0
+    points = model.allowed(points + shifts)
+    others = np.unique(points[1:], axis=0)
+    return np.vstack([np.zeros(len(model.centre)), points[0], others[others.any(axis=1)]])
 
 
 def _unsafe(model: Model, points: Array) -> NDArray[np.bool_]:

@@ -6,7 +6,7 @@ objective's mean is then a surface through the other runs, plus the size of a ju
 apart, points that jumped are run again on another seed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,7 +37,7 @@ class RareCost:
         return np.asarray(self.mean(coded) * expit(-self.odds.at(coded)) * self.odds.slope(coded))
 
 
-def with_jumps(rows: Rows, coded: Array, misses: Callable[[Places], Array]) -> Rows:
+def with_jumps(rows: Rows, coded: Array, misses: Callable[[Places], Array], exact: Container[int]) -> Rows:
     """The rows with those beyond a cliff marked as failed, and with the objective's other jumps.
 
     `misses` gives how far some rows' objective lies above a surface through all rows.
@@ -46,7 +46,7 @@ def with_jumps(rows: Rows, coded: Array, misses: Callable[[Places], Array]) -> R
     ran = ran[np.argsort((coded[ran] ** 2).sum(axis=1), kind="stable")]
     beyond, jumps, doubtful = np.zeros(len(coded), bool), np.zeros(len(coded)), None
     for output, values in enumerate(rows.means[ran].T):
-        if rows.noise_limits[output, 0]:  # It has just two values, and the rarer is no jump.
+        if output in exact or rows.noise_limits[output, 0]:  # Of just two values, the rarer is no jump.
             continue
         worse, confirm = (-values, None) if output else (values, lambda at: misses(ran[at]))
         sizes = _jumps(coded[ran], worse, settings.MOST_COSTS, confirm)

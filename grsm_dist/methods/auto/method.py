@@ -9,15 +9,26 @@ from grsm_dist.errors import InputError
 from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.axes import Axes
 from grsm_dist.methods.auto.design import first_design, least_runs, next_design
+from grsm_dist.methods.auto.lattice import best_point, contender
 from grsm_dist.methods.auto.region import next_width, resized, widened
-from grsm_dist.methods.auto.rows import Rows, lay_out
-from grsm_dist.methods.auto.safeguards import Estimate, best_of_those_run, estimate, is_unseen, is_worse, or_start
-from grsm_dist.methods.auto.subproblem import Optimum, best_point
+from grsm_dist.methods.auto.rows import Design, Rows, gather, lay_out
+from grsm_dist.methods.auto.safeguards import (
+    Estimate,
+    best_of_those_run,
+    best_on_its_own,
+    estimate,
+    is_unseen,
+    is_worse,
+    or_start,
+)
+from grsm_dist.methods.auto.subproblem import Optimum
 from grsm_dist.methods.auto.surface import in_new_region
 from grsm_dist.methods.auto.surrogate import Model, fit_model, refitted, rows_of
+from grsm_dist.methods.auto.survey import Survey, spread, survey_runs
 from grsm_dist.methods.base import BUDGET, FAILED, INFEASIBLE, Asking, Batch, Iteration, Problem, Search, State, Step
 from grsm_dist.methods.version import MethodVersion
 from grsm_dist.spec.values import Real, Table, Whole
+from grsm_dist.stats.arrays import Array
 
 
 class AutoState(State):
@@ -39,6 +50,10 @@ class AutoState(State):
     """The last centre, to go back to if this one proves worse."""
     idle: int = 0
     """Iterations in a row that could lead nowhere."""
+    answer: tuple[float, ...] | None = None
+    """The last incumbent, where inputs go in steps: the centre may have left it to try another."""
+    surveying: bool | None = None
+    """Whether the search is looking over the whole space; None before it is known whether it will."""
 
 
 class Auto(Table):
@@ -51,15 +66,20 @@ class Auto(Table):
     """Runs to ask for at a time. By default few at first, and more as the search goes on."""
 
     def check(self, problem: Problem, budget: int) -> None:
+        if not len(problem.space.start):
+            raise InputError('inputs: none is free to vary, so there is nothing to search. Use method.name = "none"')
         least = least_runs(len(problem.space.start))
         if budget < least:
             raise InputError(f"study.budget: the first design of auto needs {least} runs. Raise it to that or more")
 
     def begin(self, problem: Problem) -> AutoState:
-        return AutoState(centre=problem.space.start.tolist(), width=problem.space.step.tolist())
+        return _beginning(problem, problem.space.start)
 
     def iterate(self, state: AutoState, search: Search) -> Iteration[AutoState]:
         """Runs a design around the centre, refits every surface, and moves the centre to their optimum."""
+        surveyed = survey_runs(search.problem, search.budget, least_runs(len(state.centre)))
+        if state.surveying is not False and search.spent < surveyed:
+            return (yield from self._survey(search, surveyed))
         axes = Axes.at(search.problem, np.array(state.centre))
         yield from self._experiment(state, axes, search)
         rows = _rows(state, axes, search)
@@ -72,10 +92,14 @@ class Auto(Table):
                 max(float(np.abs(model.coded(np.array(state.centre))).max()) / 2, settings.LEAST_REACH), settings.REACH
             )
 
-        # Runs go where the answer will be once the whole budget has resized the margins.
+        # Runs go where the answer will be once the whole budget has narrowed the margins.
         aim = best_point(model, reach, 1 - self.confidence, np.sqrt(search.spent / search.budget))
         blind = bool(rows.constant.all() or (rows.constant[1:] & (np.array(here.means[1:]) < 0)).any())
         idle = search.spent >= search.budget * settings.BLIND_SHARE if blind else _has_converged(model, aim)
+        best = self._answer(model, rows, aim, reach, search)
+        if model.coarse.any():
+            best, aim = self._among_steps(state, model, rows, best, aim, search)
+            idle &= blind or not aim.coded.any()
         if blind:
             aim, width = Optimum(0 * aim.coded, aim.multipliers), widened(axes, model.width)
         elif idle:
@@ -83,7 +107,6 @@ class Auto(Table):
             width = resized(model, settings.WIDTH_FACTORS[0])
         else:
             width = next_width(model, aim.multipliers, aim.coded, back)
-        best = self._answer(model, rows, aim, reach, search)
         contends = state.start_contends and bool(len(rows.at(search.problem.space.start)))
         if contends:
             best, contends = or_start(model, rows, here, best, self.confidence)
@@ -100,6 +123,8 @@ class Auto(Table):
             start_contends=contends,
             previous=here,
             idle=state.idle + 1 if idle else 0,
+            answer=best.point if model.space.discrete.any() else None,
+            surveying=False,
         )
         return self._report(state, search, model, best, "widen" if blind else "back" if back else "move")
 
@@ -115,7 +140,29 @@ class Auto(Table):
             twin = search.iteration % 2 == 0 or runs > len(width) + 3
             design = next_design(model, multipliers, state.stride, runs, twin, rows.doubtful, search.rng)
         else:
-            design = first_design(search.problem, width, runs, search.rng)
+            # After a survey, the words are settled for now.
+            width *= ~(axes.words & (state.surveying is not None))
+            design = first_design(search.problem.space, np.array(state.centre), width, runs, search.rng)
+        yield from self._run(design, runs, search)
+
+    def _survey(self, search: Search, in_all: int) -> Iteration[AutoState]:
+        problem, space = search.problem, search.problem.space
+        rows = gather(search.history) if search.spent else None
+        runs = max(
+            in_all // (settings.SURVEY_ROUNDS if rows else settings.SURVEY_SPREAD),
+            len(space.start) * (not rows),
+            self.batch or 2,
+        )
+        runs = min(runs, in_all - search.spent)
+        known = rows is not None and rows.counts.any()
+        design = Survey(space, rows).design(runs, search.rng) if rows and known else spread(space, runs, search.rng)
+        yield from self._run(design, runs, search)
+        rows = gather(search.history)
+        point, outputs = Survey(space, rows).best if rows.counts.any() else (space.start, None)
+        state = _beginning(problem, point).but(surveying=search.spent < in_all)
+        return Step(state, point, outputs, "survey", _REASONS["survey"])
+
+    def _run(self, design: Design, runs: int, search: Search) -> Asking[None]:
         points, streams = lay_out(design, runs, search.spent)
         size = self.batch or runs
         for first in range(0, runs, size):
@@ -140,6 +187,26 @@ class Auto(Table):
             aim = best_point(model, reach, 1 - self.confidence, 1.0, aim.coded)
         best = estimate(model, model.natural(aim.coded))
         return best_of_those_run(model, rows, best, self.confidence) if is_unseen(model, rows, best) else best
+
+    def _among_steps(
+        self, state: AutoState, model: Model, rows: Rows, best: Estimate, aim: Optimum, search: Search
+    ) -> tuple[Estimate, Optimum]:
+        """The answer among the last one, the centre and the surrogate's choice; and where to run next."""
+        points = [best.point, tuple(model.centre.tolist()), state.answer or best.point]
+        best = best_on_its_own(model, rows, points, self.confidence)
+        answer = model.coded(np.array(best.point))
+        if best.chance < self.confidence - 1e-3 or not search.remaining:
+            return best, aim
+        gain = -model.forecast(aim.coded[None], answer)[0][0, 0]
+        if gain > 0 and (aim.coded != answer)[model.coarse].any():
+            return best, aim
+        # Unless the answer is known exactly, it needs runs as much as its contenders do.
+        known = model.coarse.all() and 0 in search.problem.exact
+        if known or (search.iteration % 2 and search.remaining > settings.LAST_SHARE * search.budget):
+            other = contender(model, best, aim.multipliers, 1 - self.confidence, search.remaining // 2 + 1)
+            if other is not None:
+                return best, Optimum(other, aim.multipliers)
+        return best, aim if (aim.coded == answer)[model.coarse].all() else Optimum(answer, aim.multipliers)
 
     def _report(self, state: AutoState, search: Search, model: Model, best: Estimate, decision: str) -> Step[AutoState]:
         reason = _REASONS[decision]
@@ -168,10 +235,16 @@ class Auto(Table):
 
 
 _REASONS = {
+    "survey": "The runs look over the whole space, since each word may have its best point elsewhere.",
     "move": "The centre moves to the best point that the fitted surfaces support.",
     "back": "The new centre proved worse or could not be run, so the search moves a shorter way from the last.",
     "widen": "The outputs that matter were the same in every run, so nothing shows which way to go.",
 }
+
+
+def _beginning(problem: Problem, centre: Array) -> AutoState:
+    axes = Axes.at(problem, centre)
+    return AutoState(centre=centre.tolist(), width=np.maximum(axes.step, axes.least(centre)).tolist())
 
 
 def _rows(state: AutoState, axes: Axes, search: Search) -> Rows:
@@ -223,7 +296,7 @@ def _nothing_ran(state: AutoState, axes: Axes, search: Search) -> Step[AutoState
     """Tries a wider design, in case the start lies where the simulator fails."""
     problem = search.problem
     if state.idle + 1 >= settings.PATIENCE or not search.remaining:
-        fresh = AutoState(centre=state.centre, width=axes.step.tolist())
+        fresh = _beginning(problem, np.array(state.centre))
         return Step(
             fresh, problem.space.start, None, "stay", "Every run failed, at the start and around it.", stop=FAILED
         )

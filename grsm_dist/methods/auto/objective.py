@@ -9,7 +9,7 @@ from grsm_dist.stats.local_regression import Layout
 
 
 def fit_objective(
-    layout: Layout, values: Array, parameters: Array | None, logged: bool, rounds: int, noise_limits: Array
+    layout: Layout, values: Array, parameters: Array | None, logged: bool, rounds: int, noise_limits: Array, exact: bool
 ) -> tuple[Surface, int]:
     """The surface, and 0 if it is of the values themselves. Else their sign s: it is of s log(s value).
 
@@ -17,7 +17,7 @@ def fit_objective(
     """
     least, most = noise_limits
     sign = int(np.sign(values[0])) if (np.sign(values) == np.sign(values[0])).all() else 0
-    logs = np.log(sign * values) if sign and not least else np.zeros(len(values))
+    logs = np.log(sign * values) if sign and not least and not exact else np.zeros(len(values))
     if logged and not rounds and logs.any():
         return fit_surface(layout, sign * logs, parameters, 0), sign
     plain = fit_surface(layout, values, None if logged else parameters, rounds, least, most)

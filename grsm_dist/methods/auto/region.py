@@ -35,11 +35,12 @@ def resized(model: Model, growth: Array | float) -> Array:
     narrowest = np.maximum(
         settings.NARROWEST * model.axes.step, 1e-13 * np.abs(model.centre) / model.axes.stretch(model.centre)
     )
+    narrowest = np.maximum(narrowest, model.axes.least(model.centre))
     return np.asarray(np.maximum(np.minimum(model.width * growth, model.axes.widest), narrowest))
 
 
 def widened(axes: Axes, width: Array) -> Array:
-    return np.asarray(np.minimum(_GROWTHS[-1] * width, axes.widest))
+    return np.asarray(np.maximum(np.minimum(_GROWTHS[-1] * width, axes.widest), width * axes.problem.space.discrete))
 
 
 def _for_noise(model: Model, multipliers: Array) -> Array:

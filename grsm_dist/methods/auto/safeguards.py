@@ -1,5 +1,7 @@
 """Safeguards on the surrogate's word: whether a move made things worse, and whether the start is still the best."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from grsm_dist.methods.auto import settings
@@ -30,7 +32,7 @@ def estimate(model: Model, point: Array) -> Estimate:
 
     means, errors = model.predict(model.coded(point))
     freedoms = [surface.freedom for surface in model.surfaces[1:]]
-    ratios = means[1:] / np.maximum(errors[1:], 1e-300)
+    ratios = _ratios(means[1:], errors[1:])
     chance = max(0.0, 1 - float(stdtr(freedoms, -ratios).sum()))
     return Estimate(
         point=point.tolist(),
@@ -39,6 +41,12 @@ def estimate(model: Model, point: Array) -> Estimate:
         chance=chance,
         rare_cost=_rare_cost(model, point),
     )
+
+
+def _ratios(slacks: Array, errors: Array) -> Array:
+    """A slack that is known exactly holds if it is zero."""
+    with np.errstate(over="ignore"):
+        return np.where((errors == 0) & (slacks >= 0), np.inf, slacks / np.maximum(errors, 1e-300))
 
 
 def is_worse(model: Model, new: Estimate, old: Estimate, multipliers: Array) -> bool:
@@ -78,8 +86,22 @@ def best_of_those_run(model: Model, rows: Rows, near: Estimate, confidence: floa
     order = np.argsort(((coded - model.coded(np.array(near.point))) ** 2).sum(axis=1), kind="stable")
     good = good[order[: settings.ROWS_TO_ANSWER]]
     ordinary = [row for row in good if not _surprises(model, rows, row)] or good
+    return _best((estimate(model, point) for point in np.unique(rows.points[ordinary], axis=0)), confidence)
+
+
+def best_on_its_own(model: Model, rows: Rows, points: list[tuple[float, ...]], confidence: float) -> Estimate:
+    """The best of a few points, each judged by surfaces around itself, since one step can be more than others can follow."""
+    estimates = []
+    for point in map(np.array, dict.fromkeys(points)):
+        same = (point == model.centre)[model.coarse].all() and np.abs(model.coded(point)).max() <= settings.REACH
+        estimates.append(estimate(model if same else refitted(model, rows, point), point))
+    return _best(estimates, confidence - 1e-3)
+
+
+def _best(estimates: Iterable[Estimate], confidence: float) -> Estimate:
+    """The best that is safe, or else the safest."""
     return min(
-        (estimate(model, point) for point in np.unique(rows.points[ordinary], axis=0)),
+        estimates,
         key=lambda each: (max(confidence - each.chance, 0), each.means[0] + settings.CAUTION * each.errors[0]),
     )
 

@@ -124,3 +124,23 @@ NARROWEST = 1e-9  # half-width, in first steps
 LOG_ROOM = 10.0  # the least ratio of an input's step to its lower bound, for a logarithm to be worth while
 LOG_STEP = 1.0  # its first step
 WIDEST_LOG = 2.0  # its largest half-width
+
+# Inputs that go in steps
+COARSE = 0.2  # half-widths above which a step is too large to be passed over
+ROUNDINGS = 48  # random roundings of the relaxed optimum that are compared
+SETTINGS = 5  # of those inputs, at each of which the real inputs are solved for again
+MOVES = 12  # the most that improve on the best of those
+MOST_MOVES = 200  # moves in two inputs at once that are tried, and as many in three
+SETTLED_STRIDE = 2.0  # half-widths of a move up to which the centre counts as one of the best few points
+CENTRE_SHARE = 0.5  # of the runs that then go to the centre itself
+WORTH_A_VISIT = 0.1  # the least expected improvement of a contender, over the error that runs at the answer would cut
+LEAST_WORTH = 1e-6  # the same in coded units
+LAST_SHARE = 0.2  # of the budget, kept for the answer unless it needs no more runs
+
+# The survey
+SURVEY_SHARE = 0.45  # of the budget
+MOST_SURVEY_RUNS = 160
+SURVEY_SPREAD = 3  # one of its runs in this many is spread evenly
+SURVEY_CHOICES = 3  # random points that those are picked from, for each
+SURVEY_ROUNDS = 12  # a later round has one of this many shares of its runs
+SURVEY_CANDIDATES = 500  # points that a round picks from

@@ -1,5 +1,6 @@
 """The subproblem of each iteration: the best point that the surrogate can vouch for, found by SLSQP (Kraft 1988)."""
 
+import functools
 import warnings
 from dataclasses import dataclass, replace
 
@@ -18,8 +19,8 @@ class Optimum:
     """1 for the objective, then the Lagrange multipliers, for the coded outputs."""
 
 
-def best_point(model: Model, reach: float, risk: float, doubt: float, guess: Array | None = None) -> Optimum:
-    """Minimises the objective within `reach` of the centre, with at most `risk` that any constraint fails.
+def relaxed_optimum(model: Model, low: Array, high: Array, risk: float, doubt: float, guess: Array | None) -> Optimum:
+    """Minimises the objective in a coded box, with at most `risk` that any constraint fails. Steps are ignored.
 
     Each slack must exceed some multiple of its standard error times `doubt`. The multiples are variables too, so the
     risk goes to the constraints where a margin costs most. If no point will do, this finds the one that comes nearest.
@@ -28,7 +29,6 @@ def best_point(model: Model, reach: float, risk: float, doubt: float, guess: Arr
 
     program = _Program(model, risk, doubt)
     inputs, slacks = len(model.centre), len(model.surfaces) - 1
-    low, high = np.maximum(model.room[0], -reach), np.minimum(model.room[1], reach)
     start = np.clip(0.0 if guess is None else guess, low, high)
     bounds = list(zip(low, high, strict=True))
     if slacks:
@@ -45,7 +45,7 @@ def best_point(model: Model, reach: float, risk: float, doubt: float, guess: Arr
             jac=lambda at: program.slopes(at)[0].copy(),
             method="SLSQP",
             bounds=bounds,
-            constraints=[limits] if slacks or model.failure_model else [],
+            constraints=[limits] if len(program.values(start)) > 1 else [],
             options={"maxiter": settings.SOLVER_STEPS, "ftol": settings.SOLVER_TOLERANCE},
         ).x
     if not np.isfinite(found).all() or program.merit(found) > program.merit(start):
@@ -59,7 +59,8 @@ def best_point(model: Model, reach: float, risk: float, doubt: float, guess: Arr
 class _Program:
     """The variables are the coded point, each slack's multiple, and each slack's shortfall.
 
-    The functions are the objective, each slack less its margin, the risk to spare, and the room before runs fail.
+    The functions are the objective, each slack less its margin, the risk to spare, the room before runs fail, and the
+    margins of the input constraints.
     """
 
     def __init__(self, model: Model, risk: float, doubt: float) -> None:
@@ -83,6 +84,10 @@ class _Program:
         self._floors = np.full(len(surfaces), 1e-300)
         self._floors[0] += variances[0] / inputs / 4
         self._at = b""
+        if model.space.constraints:
+            self._margin_scales = (
+                np.linalg.norm(model.with_slopes(model.space.margins, np.zeros(inputs))[1], axis=1) + 1e-300
+            )
 
     def values(self, at: Array) -> Array:
         self._evaluate(at)
@@ -105,10 +110,15 @@ class _Program:
         binding = 1 + np.flatnonzero(self.values(at)[1:outputs] < settings.BINDING)
         if len(binding):
             slopes = self.slopes(at)[:, :inputs][:, free if free.any() else ~free]
-            ridge = 1e-4 * np.eye(len(binding))
-            target = np.concatenate([slopes[0], np.zeros(len(binding))])
+            # Input constraints that bind take their part of the slope.
+            first = 1 + outputs + bool(self._model.failure_model)
+            walls = np.append(binding, first + np.flatnonzero(self.values(at)[first:] < settings.BINDING))
+            ridge = 1e-4 * np.eye(len(walls))
+            target = np.concatenate([slopes[0], np.zeros(len(walls))])
             multipliers[binding] = np.clip(
-                nnls(np.vstack([slopes[binding].T, ridge]), target)[0], settings.LEAST_MULTIPLIER, settings.PENALTY
+                nnls(np.vstack([slopes[walls].T, ridge]), target)[0][: len(binding)],
+                settings.LEAST_MULTIPLIER,
+                settings.PENALTY,
             )
             multipliers[1:][at[inputs + outputs - 1 :] > 1e-4] = settings.PENALTY
         multipliers[0] = 1
@@ -132,10 +142,14 @@ class _Program:
         error_slopes = spread @ term_slopes + (self._roughness + power * far)[:, None] * self._metrics * coded
         margins = np.concatenate([[settings.CAUTION], -self._doubt * multiples])
 
+        point_slopes = model.coefficients @ term_slopes + (margins / errors)[:, None] * error_slopes
+        for output in model.axes.problem.exact:
+            value, point_slopes[output] = model.with_slopes(functools.partial(model.exactly, output), coded)
+            means[output], errors[output] = value - (0 if output else model.exactly(0, model.centre[None])[0]), 1e-9
+
         count = 1 + slacks + bool(slacks) + bool(model.failure_model)
         values, slopes = np.zeros(count), np.zeros((count, len(at)))
         values[: slacks + 1] = (means + margins * errors) / self._scales
-        point_slopes = model.coefficients @ term_slopes + (margins / errors)[:, None] * error_slopes
         slopes[: slacks + 1, :inputs] = point_slopes / self._scales[:, None]
         if self._cost:
             values[0] += (self._cost.mean(coded) - self._cost.mean(0 * coded)) / self._scales[0]
@@ -155,4 +169,10 @@ class _Program:
             slopes[slacks + 1, inputs : inputs + slacks] = densities / risk
         if model.failure_model:
             values[-1], slopes[-1, :inputs] = model.failure_model.room(coded), model.failure_model.slope(coded)
+        if model.space.constraints:
+            rooms, room_slopes = model.with_slopes(model.space.margins, coded)
+            values = np.append(values, np.nan_to_num(rooms / self._margin_scales, nan=-1.0))
+            slopes = np.vstack(
+                [slopes, np.pad(np.nan_to_num(room_slopes) / self._margin_scales[:, None], ((0, 0), (0, 2 * slacks)))]
+            )
         self._at, self._values, self._slopes = at.tobytes(), values, slopes

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,11 +16,13 @@ from grsm_dist.methods.auto.objective import fit_objective
 from grsm_dist.methods.auto.rows import Rows, gather
 from grsm_dist.methods.auto.surface import Surface, fit_surface
 from grsm_dist.methods.base import History
+from grsm_dist.spec.space import Space
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.local_regression import Layout
 from grsm_dist.stats.polynomials import Terms, terms_for
 
 _LARGEST_LOG = 690.0
+_SHIFT = 1e-6
 _FARTHEST = 1e9
 """Coded coordinates are cut off here, where a run has long since lost all weight, so that no power overflows."""
 
@@ -41,6 +43,20 @@ class Model:
     """As in `Rows`, but coded."""
     log_sign: int
     """0, or the objective's sign s if its surface is of s log(s objective)."""
+
+    @property
+    def space(self) -> Space:
+        return self.axes.problem.space
+
+    @functools.cached_property
+    def steps(self) -> Array:
+        """The coded way to the next value of each input; 0 for a real number."""
+        return np.asarray(self.axes.spacing(self.centre) / self.width)
+
+    @property
+    def coarse(self) -> NDArray[np.bool_]:
+        """The inputs whose steps are not small beside the region."""
+        return self.steps > settings.COARSE
 
     @property
     def terms(self) -> Terms:
@@ -77,7 +93,10 @@ class Model:
         """The part of the box that runs and moves may use. Simulators often blow up at a bound (a rate or a capacity
         of zero), so one is approached in stages, as in an interior-point method, until it is very near."""
         low, high = (np.where(self.is_near(np.abs(end)), end, settings.APPROACH * end) for end in self.box)
-        return low, high
+        # The last step to a bound cannot be taken in stages.
+        return np.minimum(low, np.maximum(self.box[0], -1.5 * self.steps)), np.maximum(
+            high, np.minimum(self.box[1], self.steps)
+        )
 
     def is_near(self, to_bound: Array) -> NDArray[np.bool_]:
         """Whether each of these coded distances is as good as none."""
@@ -87,7 +106,14 @@ class Model:
         return _coded(points, self.axes, self.centre, self.width)
 
     def natural(self, coded: Array) -> Array:
-        """A coded point on a bound, to within rounding, is put exactly on it."""
+        """The allowed points that these stand for."""
+        return self.space.nearest(self.relaxed(coded), self.centre)
+
+    def allowed(self, coded: Array) -> Array:
+        return self.coded(self.natural(coded))
+
+    def relaxed(self, coded: Array) -> Array:
+        """Within the bounds, but perhaps between steps. A point on a bound, to within rounding, is put exactly on it."""
         (low, high), problem = self.box, self.axes.problem
         points = self.axes.points(coded * self.width, self.centre)
         points = np.where((coded <= low + 1e-10) & (low > -_FARTHEST), problem.space.low, points)
@@ -104,7 +130,39 @@ class Model:
         errors[0] *= stretch
         if self.rare_cost:
             means[0] += self.rare_cost.mean(coded)
+        for output, exactly in self.axes.problem.exact.items():
+            means[output], errors[output] = exactly(self.natural(coded)[None])[0], 0.0
         return means, errors
+
+    def forecast(self, points: Array, base: Array) -> tuple[Array, Array]:
+        """Coded means and errors with a row for each allowed point: of the objective's rise from `base`, then the slacks."""
+        points = np.vstack([base, points])
+        values = self.terms.values(points)
+        means, errors = values @ self.coefficients.T, np.zeros((len(points), len(self.surfaces)))
+        if self.rare_cost:
+            means[:, 0] += self.rare_cost.mean(points) / self.units[0]
+        for output, surface in enumerate(self.surfaces):
+            if output in self.axes.problem.exact:
+                means[:, output] = self.exactly(output, self.space.rounded(self.relaxed(points)))
+            else:
+                own = values if output else values - values[0]
+                misfits = surface.misfit((points if output else points - base) ** 2 @ surface.metric)
+                errors[:, output] = np.sqrt(np.abs((own @ surface.covariance * own).sum(axis=1)) + misfits)
+        means[:, 0] -= means[0, 0]
+        return means[1:], errors[1:]
+
+    def with_slopes(self, function: Callable[[Array], Array], coded: Array) -> tuple[Array, Array]:
+        """A function of the user's points at a coded one, and its slopes by differences, along the last axis."""
+        shifts = np.where(coded + _SHIFT > self.box[1], -_SHIFT, _SHIFT)
+        values = function(
+            self.axes.points((coded + np.eye(len(coded) + 1, len(coded), -1) * shifts) * self.width, self.centre)
+        )
+        return values[0], (values[1:] - values[0]).T / shifts
+
+    def exactly(self, output: int, points: Array) -> Array:
+        """The coded values of an output that is a formula of the inputs. Where it has none, a very bad one."""
+        values = self.axes.problem.exact[output](points) / self.units[output]
+        return np.where(np.isfinite(values), values, -1e30 if output else 1e30)
 
     def gain(self, before: Array, after: Array) -> float:
         """By how many standard errors the objective is lower at `after` than at `before`."""
@@ -144,7 +202,9 @@ def fit_model(
     starts: list[Array | None] = [np.array(each) for each in parameters] or [None] * len(rows.constant)
     jumped = rows.jumps[kept] != 0
     smooth = layout.without(jumped) if jumped.any() else layout
-    objective, log_sign = fit_objective(smooth, means[0][~jumped], starts[0], logged, rounds, rows.noise_limits[0])
+    objective, log_sign = fit_objective(
+        smooth, means[0][~jumped], starts[0], logged, rounds, rows.noise_limits[0], 0 in axes.problem.exact
+    )
     slacks = (
         fit_surface(layout, values, start, rounds, least, most, slack=True)
         for values, start, (least, most) in zip(means[1:], starts[1:], rows.noise_limits[1:], strict=True)
@@ -179,7 +239,7 @@ def rows_of(
     def misses(places: NDArray[np.intp]) -> Array:
         return np.asarray(rows.means[places, 0] - [through_all().predict(point)[0][0] for point in coded[places]])
 
-    return with_jumps(rows, coded, misses) if rows.counts.any() else rows
+    return with_jumps(rows, coded, misses, axes.problem.exact.keys()) if rows.counts.any() else rows
 
 
 def _coded(points: Array, axes: Axes, centre: Array, width: Array) -> Array:

@@ -1,0 +1,109 @@
+"""The first part of a search whose inputs include words: a look over the whole space for the best place to begin.
+
+Each word can have its best point somewhere else, so a word that is poor at the centre may still be the best. One
+Gaussian process for each output spans all words, and so shares between them whatever the runs show that they share.
+After an even spread, each run goes where the expected improvement times the chance of feasibility is greatest
+(Schonlau, Welch and Jones 1998).
+"""
+
+import numpy as np
+
+from grsm_dist.methods.auto import settings
+from grsm_dist.methods.auto.rows import Design, Rows
+from grsm_dist.methods.base import Problem
+from grsm_dist.spec.space import Space
+from grsm_dist.stats.arrays import Array
+from grsm_dist.stats.gaussian_process import GaussianProcess, fit_gaussian_process
+
+
+def survey_runs(problem: Problem, budget: int, least_for_the_rest: int) -> int:
+    """How many runs it gets: none without words, or if the budget is too small."""
+    space = problem.space
+    if not any(isinstance(own.given.start, str) for own in space.coordinates.values()):
+        return 0
+    runs = min(int(settings.SURVEY_SHARE * budget), budget - 2 * least_for_the_rest, settings.MOST_SURVEY_RUNS)
+    return runs if runs > len(space.start) else 0
+
+
+def spread(space: Space, runs: int, rng: np.random.Generator) -> Design:
+    """The start, and then each time the farthest from those before of some random points."""
+    pool = np.vstack([space.start, space.sample(settings.SURVEY_CHOICES * runs, rng)])
+    units, picks, apart = _in_cube(space, pool), [0], np.full(len(pool), np.inf)
+    while len(picks) < runs:
+        apart = np.minimum(apart, ((units - units[picks[-1]]) ** 2).sum(axis=1))
+        picks.append(int(apart.argmax()))
+    return Design(pool[picks], np.arange(runs), twin=False)
+
+
+class Survey:
+    def __init__(self, space: Space, rows: Rows) -> None:
+        """At least one row has outputs. A run that failed counts as the worst."""
+        self._space, self._points, self._ran = space, rows.points, rows.counts > 0
+        worst = np.append(rows.means[self._ran, 0].max(), rows.means[self._ran, 1:].min(axis=0))
+        self._outputs = np.where(self._ran[:, None], rows.means, worst)
+        objective, *slacks = self._outputs.T / 2
+        # Logarithms keep huge values far from the optimum, or from a boundary, from hiding what happens near it.
+        rise = objective - objective.min()
+        scaled = [
+            np.log(rise + _typical(rise)),
+            *(np.arcsinh(np.clip(each / _typical(each), -1e30, 1e30)) for each in slacks),
+        ]
+        self._fits = [fit_gaussian_process(_in_cube(space, rows.points), each / (each.std() or 1)) for each in scaled]
+        means, chances = self._forecast(self._points)
+        safe = np.where(self._ran, np.minimum(chances, 0.5), -1)
+        self._ranking = np.lexsort([means, -safe])
+        self._best = float(means[self._ranking[0]])
+
+    @property
+    def best(self) -> tuple[Array, Array]:
+        """The best point that was run, and its outputs there."""
+        return self._points[self._ranking[0]], self._outputs[self._ranking[0]]
+
+    def design(self, runs: int, rng: np.random.Generator) -> Design:
+        from scipy.special import ndtr
+
+        space, count = self._space, settings.SURVEY_CANDIDATES // 2
+        far = space.sample(count, rng)
+        leaders = self._points[rng.choice(self._ranking[: len(self._ranking) // 4 + 1], count)]
+        near = space.nearest(leaders + rng.random(far.shape) ** 2 * (far - leaders))
+        points = np.unique(np.vstack([far, near, self.best[0]]), axis=0)
+        means, covariance = self._fits[0].predict(_in_cube(space, points))
+        chances, picks = self._forecast(points)[1], list[int]()
+        for _ in range(runs):
+            errors = np.sqrt(np.maximum(covariance.diagonal(), 1e-12))
+            ratios = (self._best - means) / errors
+            worths = (
+                (chances + 1e-12) * errors * (ratios * ndtr(ratios) + np.exp(-(ratios**2) / 2) / np.sqrt(2 * np.pi))
+            )
+            # Until some point looks feasible, the only improvement is to find one.
+            worths = worths if self._forecast(self.best[0][None])[1][0] >= 0.5 else chances * errors
+            picks.append(int(worths.argmax()))
+            # The next pick knows how much this run will tell, though not what.
+            link = covariance[picks[-1]]
+            covariance = covariance - np.outer(link, link) / (link[picks[-1]] + self._fits[0].noise)
+        return Design(points[picks], np.arange(runs), twin=False)
+
+    def _forecast(self, points: Array) -> tuple[Array, Array]:
+        """The objective's mean on its own scale, and the chance that all constraints hold."""
+        units, chances = _in_cube(self._space, points), np.ones(len(points))
+        for fit in self._fits[1:]:
+            chances *= _chance_above_zero(fit, units)
+        return self._fits[0].predict(units)[0], chances
+
+
+def _chance_above_zero(fit: GaussianProcess, units: Array) -> Array:
+    from scipy.special import ndtr
+
+    means, covariance = fit.predict(units)
+    return np.asarray(ndtr((means + 1e-3) / np.sqrt(np.maximum(covariance.diagonal(), 1e-12))))
+
+
+def _typical(values: Array) -> float:
+    return float(np.median(np.abs(values)) or np.abs(values).max() or 1)
+
+
+def _in_cube(space: Space, points: Array) -> Array:
+    ranges = space.high / 2 - space.low / 2
+    return np.asarray(
+        (points - space.start) / 2 / np.where(np.isfinite(ranges), ranges, 10 * np.maximum(space.step, space.discrete))
+    )
