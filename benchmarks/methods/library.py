@@ -32,7 +32,7 @@ _MIXED_ROWS = {
     "NETWORK-1": (50, 67.1, False, None, ("all == 1",)),
     "AMUSEMENTPARK-1": (20, 396, True, None, ("all <= 350",)),
     "RMITD-1": (2000, -3692, True, 200, ("x1 >= x2 >= x3",)),
-    "TABLEALLOCATION-1": (200, -5322, True, 40, ("2 * x1 + 4 * x2 + 6 * x3 + 8 * x4 <= 80",)),
+    "TABLEALLOCATION-1": (2000, -5322, True, 40, ("2 * x1 + 4 * x2 + 6 * x3 + 8 * x4 <= 80",)),
 }
 
 

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 _SWEEPS = 30
 _TRIES = 48
+_WALKS, _LONGEST_WALK, _SHRINKINGS = 8, 200, 8
+"""Moves in each coordinate, moves in all, and tries at one move."""
 _INSIDE = 1e-9
 """How far, in first steps, a point is put inside a constraint, so that rounding cannot take it out."""
 
@@ -30,6 +32,25 @@ def allowed_near(space: "Space", vectors: Vector, anchor: Vector) -> Vector:
     if len(left):
         found[left] = _towards(space, vectors[left], anchor)
     return found
+
+
+def wander(space: "Space", count: int, low: Vector, high: Vector, rng: np.random.Generator) -> Vector:
+    """Allowed points in a box of which too little is allowed to draw and reject.
+
+    Each walks from the start, one coordinate at a time, by slice sampling with shrinkage (Neal 2003).
+    """
+    points = np.tile(space.start, (count, 1))
+    for place in np.resize(rng.permutation(len(low)), min(_WALKS * len(low), _LONGEST_WALK) if count else 0):
+        ends, left = np.tile([low[place], high[place]], (count, 1)), np.arange(count)
+        for _ in range(_SHRINKINGS):
+            tried = points[left]
+            drawn = tried[:, place] = rng.uniform(*ends[left].T)
+            allowed = space.allowed(tried := space.rounded(tried))
+            ends[left, 1 * (drawn > points[left, place])] = drawn
+            points[left[allowed]] = tried[allowed]
+            if not len(left := left[~allowed]):
+                break
+    return points
 
 
 def margin_slopes(space: "Space", vectors: Vector) -> tuple[Vector, Vector]:

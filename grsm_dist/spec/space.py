@@ -174,7 +174,7 @@ class Space:
         return found.reshape(np.shape(vectors))
 
     def sample(self, count: int, rng: np.random.Generator) -> Vector:
-        """Allowed points, drawn evenly unless very few are allowed. An open side ends ten steps from the start."""
+        """Allowed points, drawn evenly. A side with no bound ends ten steps from the start."""
         reach = 10 * np.maximum(self.step, self.spacing(self.start))
         low = np.where(np.isfinite(self.low), self.low, self.start - reach)
         high = np.where(np.isfinite(self.high), self.high, self.start + reach)
@@ -183,8 +183,7 @@ class Space:
         if not self.constraints:
             return self.rounded(drawn)
         kept = (rounded := self.rounded(drawn))[self.allowed(rounded)][:count]
-        rest = self.start + rng.random((count - len(kept), 1)) * (drawn[: count - len(kept)] - self.start)
-        return np.vstack([kept, self.nearest(rest)])
+        return np.vstack([kept, projection.wander(self, count - len(kept), low - half, high + half, rng)])
 
     def _where(self, test: Any) -> NDArray[np.bool_]:
         return np.array([test(own) for own in self.coordinates.values() for _ in range(own.size)], dtype=bool)

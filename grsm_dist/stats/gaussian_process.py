@@ -6,7 +6,7 @@ import numpy as np
 
 from grsm_dist.stats.arrays import Array, as_solved
 
-_PRIOR_LOG_LENGTH, _PRIOR_LOG_NOISE = (-0.9, 1.0), (-3.0, 2.0)
+_PRIOR_LOG_LENGTH, _PRIOR_LOG_NOISE = (-1.3, 0.7), (-3.0, 2.0)
 """Means and deviations. The length's mean grows with the root of the inputs."""
 _TOLERANCE = 1e-8
 

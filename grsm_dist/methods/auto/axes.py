@@ -1,6 +1,7 @@
 """The scale on which each input is searched: its own, or its logarithm once it has fallen near to zero.
 
 A lower bound just above zero often keeps out a reciprocal, such as a cost per order, which no polynomial can follow.
+So does a count that is small beside its range, such as a lot size.
 Offsets, steps and widths are on this scale. Points are always in the user's units.
 """
 
@@ -25,19 +26,13 @@ class Axes:
 
     @classmethod
     def at(cls, problem: Problem, centre: Array) -> "Axes":
-        has_room = (
-            (problem.space.low > 0)
-            & (problem.space.low < problem.space.step / settings.LOG_ROOM)
-            & (centre / 2 > problem.space.low)
-        )
-        logged = has_room & ~problem.space.logged & (centre < np.minimum(problem.space.step, problem.space.start / 2))
-        widest = np.minimum(problem.space.high / 2 - problem.space.low / 2, 1e12 * problem.space.step)
-        return cls(
-            problem,
-            logged,
-            np.where(logged, settings.LOG_STEP, problem.space.step),
-            np.where(logged, settings.WIDEST_LOG, widest),
-        )
+        space = problem.space
+        falling = (space.low < space.step / settings.LOG_ROOM) & (centre < np.minimum(space.step, space.start / 2))
+        few = space.discrete & (centre < settings.LOG_COUNTS * space.high) & np.isfinite(space.high)
+        logged = (falling | few) & (space.low > 0) & (centre / 2 > space.low) & ~space.logged
+        widest = np.minimum(space.high / 2 - space.low / 2, 1e12 * space.step)
+        step = np.where(few, np.minimum(space.step / np.maximum(centre, 1), settings.LOG_STEP), settings.LOG_STEP)
+        return cls(problem, logged, np.where(logged, step, space.step), np.where(logged, settings.WIDEST_LOG, widest))
 
     def offsets(self, points: Array, centre: Array) -> Array:
         offsets = points - centre

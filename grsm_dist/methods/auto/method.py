@@ -97,7 +97,7 @@ class Auto(Table):
         blind = bool(rows.constant.all() or (rows.constant[1:] & (np.array(here.means[1:]) < 0)).any())
         idle = search.spent >= search.budget * settings.BLIND_SHARE if blind else _has_converged(model, aim)
         best = self._answer(model, rows, aim, reach, search)
-        if model.coarse.any():
+        if model.space.discrete.any():
             best, aim = self._among_steps(state, model, rows, best, aim, search)
             idle &= blind or not aim.coded.any()
         if blind:
@@ -159,7 +159,8 @@ class Auto(Table):
         yield from self._run(design, runs, search)
         rows = gather(search.history)
         point, outputs = Survey(space, rows).best if rows.counts.any() else (space.start, None)
-        state = _beginning(problem, point).but(surveying=search.spent < in_all)
+        state = _beginning(problem, point, settings.SURVEY_WIDENING)
+        state = state.but(surveying=search.spent < in_all, start_contends=bool((point == space.start).all()), answer=tuple(point.tolist()))
         return Step(state, point, outputs, "survey", _REASONS["survey"])
 
     def _run(self, design: Design, runs: int, search: Search) -> Asking[None]:
@@ -183,7 +184,10 @@ class Auto(Table):
 
     def _answer(self, model: Model, rows: Rows, aim: Optimum, reach: float, search: Search) -> Estimate:
         """The optimum with full margins; or the best point that has been run, where the model cannot see the risk."""
-        if search.problem.constraints and search.remaining:
+        if model.space.discrete.any() and np.abs(aim.coded).max() > 1:
+            # Such outputs change their course within few steps, so the answer stays where the runs were.
+            aim = best_point(model, 1.0, 1 - self.confidence, 1.0)
+        elif search.problem.constraints and search.remaining:
             aim = best_point(model, reach, 1 - self.confidence, 1.0, aim.coded)
         best = estimate(model, model.natural(aim.coded))
         return best_of_those_run(model, rows, best, self.confidence) if is_unseen(model, rows, best) else best
@@ -195,13 +199,13 @@ class Auto(Table):
         points = [best.point, tuple(model.centre.tolist()), state.answer or best.point]
         best = best_on_its_own(model, rows, points, self.confidence)
         answer = model.coded(np.array(best.point))
-        if best.chance < self.confidence - 1e-3 or not search.remaining:
+        if best.chance < self.confidence - 1e-3 or not search.remaining or not model.coarse.any():
             return best, aim
         gain = -model.forecast(aim.coded[None], answer)[0][0, 0]
         if gain > 0 and (aim.coded != answer)[model.coarse].any():
             return best, aim
         # Unless the answer is known exactly, it needs runs as much as its contenders do.
-        known = model.coarse.all() and 0 in search.problem.exact
+        known = model.coarse.all() and best.errors[0] <= settings.NEGLIGIBLE_NOISE * 100 * model.units[0]
         if known or (search.iteration % 2 and search.remaining > settings.LAST_SHARE * search.budget):
             other = contender(model, best, aim.multipliers, 1 - self.confidence, search.remaining // 2 + 1)
             if other is not None:
@@ -242,9 +246,9 @@ _REASONS = {
 }
 
 
-def _beginning(problem: Problem, centre: Array) -> AutoState:
+def _beginning(problem: Problem, centre: Array, steps: float = 1.0) -> AutoState:
     axes = Axes.at(problem, centre)
-    return AutoState(centre=centre.tolist(), width=np.maximum(axes.step, axes.least(centre)).tolist())
+    return AutoState(centre=centre.tolist(), width=np.maximum(np.minimum(steps * axes.step, np.maximum(axes.widest, axes.step)), axes.least(centre)).tolist())
 
 
 def _rows(state: AutoState, axes: Axes, search: Search) -> Rows:

@@ -52,7 +52,8 @@ def _for_noise(model: Model, multipliers: Array) -> Array:
         misfit += price**2 * surface.misfit(distance)
         scatter += price**2 * surface.scatter(distance)
     bends = multipliers @ np.abs(model.coefficients[:, inputs + 1 : 2 * inputs + 1]) * _GROWTHS[:, None] ** 2
-    fits = (misfit <= settings.MISFIT * scatter) & (bends <= settings.BEND * np.sqrt(scatter))
+    allowed = np.where(model.space.discrete, settings.MISFIT_IN_STEPS, settings.MISFIT)
+    fits = (misfit <= allowed * scatter) & (bends <= settings.BEND * np.sqrt(scatter))
     # Width does nothing against noise that grows with it.
     noise, drift = multipliers**2 @ [(surface.noise, surface.drift) for surface in model.surfaces]
     return np.asarray(

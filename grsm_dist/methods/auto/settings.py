@@ -122,25 +122,30 @@ NARROWEST = 1e-9  # half-width, in first steps
 
 # Inputs that are searched by their logarithm
 LOG_ROOM = 10.0  # the least ratio of an input's step to its lower bound, for a logarithm to be worth while
+LOG_COUNTS = 0.25  # the share of its upper bound under which a whole number is searched so
 LOG_STEP = 1.0  # its first step
 WIDEST_LOG = 2.0  # its largest half-width
 
 # Inputs that go in steps
+MISFIT_IN_STEPS = 0.02  # takes the place of MISFIT, since outputs often change their course from one step to the next
 COARSE = 0.2  # half-widths above which a step is too large to be passed over
 ROUNDINGS = 48  # random roundings of the relaxed optimum that are compared
 SETTINGS = 5  # of those inputs, at each of which the real inputs are solved for again
 MOVES = 12  # the most that improve on the best of those
 MOST_MOVES = 200  # moves in two inputs at once that are tried, and as many in three
 SETTLED_STRIDE = 2.0  # half-widths of a move up to which the centre counts as one of the best few points
-CENTRE_SHARE = 0.5  # of the runs that then go to the centre itself
+CENTRE_SHARE = 0.3  # of the runs that then go to the centre itself
 WORTH_A_VISIT = 0.1  # the least expected improvement of a contender, over the error that runs at the answer would cut
 LEAST_WORTH = 1e-6  # the same in coded units
 LAST_SHARE = 0.2  # of the budget, kept for the answer unless it needs no more runs
 
 # The survey
-SURVEY_SHARE = 0.45  # of the budget
+SURVEY_SHARE, SURVEY_SHARE_WITH_WORDS = 0.15, 0.45  # of the budget
+SURVEY_RUNS_PER_INPUT = 6  # without words, if that is more, and no more than the share with words
 MOST_SURVEY_RUNS = 160
 SURVEY_SPREAD = 3  # one of its runs in this many is spread evenly
 SURVEY_CHOICES = 3  # random points that those are picked from, for each
 SURVEY_ROUNDS = 12  # a later round has one of this many shares of its runs
+SURVEY_OPTIMISM = 2.5  # what every other run multiplies the objective's standard error by
+SURVEY_WIDENING = 2.0  # the first region after it, in first steps
 SURVEY_CANDIDATES = 500  # points that a round picks from

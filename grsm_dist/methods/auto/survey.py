@@ -19,9 +19,12 @@ from grsm_dist.stats.gaussian_process import GaussianProcess, fit_gaussian_proce
 def survey_runs(problem: Problem, budget: int, least_for_the_rest: int) -> int:
     """How many runs it gets: none without words, or if the budget is too small."""
     space = problem.space
-    if not any(isinstance(own.given.start, str) for own in space.coordinates.values()):
+    if not (space.discrete.any() or space.constraints):
         return 0
-    runs = min(int(settings.SURVEY_SHARE * budget), budget - 2 * least_for_the_rest, settings.MOST_SURVEY_RUNS)
+    words = any(isinstance(own.given.start, str) for own in space.coordinates.values())
+    most = int(settings.SURVEY_SHARE_WITH_WORDS * budget)
+    runs = most if words else max(int(settings.SURVEY_SHARE * budget), settings.SURVEY_RUNS_PER_INPUT * len(space.start))
+    runs = min(runs, most, budget - 2 * least_for_the_rest, settings.MOST_SURVEY_RUNS)
     return runs if runs > len(space.start) else 0
 
 
@@ -69,9 +72,11 @@ class Survey:
         points = np.unique(np.vstack([far, near, self.best[0]]), axis=0)
         means, covariance = self._fits[0].predict(_in_cube(space, points))
         chances, picks = self._forecast(points)[1], list[int]()
-        for _ in range(runs):
+        for run in range(runs):
             errors = np.sqrt(np.maximum(covariance.diagonal(), 1e-12))
             ratios = (self._best - means) / errors
+            # Noise makes the expected improvement cling to the best point, so every other run is bolder.
+            errors, ratios = (errors, ratios) if run % 2 else (settings.SURVEY_OPTIMISM * errors, ratios / settings.SURVEY_OPTIMISM)
             worths = (
                 (chances + 1e-12) * errors * (ratios * ndtr(ratios) + np.exp(-(ratios**2) / 2) / np.sqrt(2 * np.pi))
             )
@@ -103,7 +108,9 @@ def _typical(values: Array) -> float:
 
 
 def _in_cube(space: Space, points: Array) -> Array:
+    """Counts lie half way to their logarithms, since a change of one matters more to a small count."""
     ranges = space.high / 2 - space.low / 2
-    return np.asarray(
-        (points - space.start) / 2 / np.where(np.isfinite(ranges), ranges, 10 * np.maximum(space.step, space.discrete))
-    )
+    units = (points - space.start) / 2 / np.where(np.isfinite(ranges), ranges, 10 * np.maximum(space.step, space.discrete))
+    counts = space.discrete & ~space.logged & (space.low > 0) & np.isfinite(ranges)
+    units[:, counts] = (units[:, counts] + np.log(points[:, counts]) / np.log(space.high[counts] / space.low[counts])) / 2
+    return np.asarray(units)
