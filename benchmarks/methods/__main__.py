@@ -17,12 +17,12 @@ from pathlib import Path
 from typing import Any
 
 import grsm_dist
-from benchmarks.methods import solvers
+from benchmarks.methods import mixed, mixed_peers, solvers
 from benchmarks.methods.ablation import MECHANISMS, SEARCHES
 from benchmarks.methods.awkward import AWKWARD
 from benchmarks.methods.cases import PUBLISHED, Case
 from benchmarks.methods.constrained import CONFIDENCE, TUNED_ON
-from benchmarks.methods.library import library_cases, solve_with
+from benchmarks.methods.library import library_cases, mixed_library_cases, solve_with
 from benchmarks.methods.tables import Results, print_ablation, print_confidence, print_rows
 from benchmarks.methods.unseen import UNSEEN
 from grsm_dist.stats.arrays import one_blas_thread
@@ -33,13 +33,15 @@ _GROUPS = {
     "unseen": UNSEEN,
     "confidence": CONFIDENCE,
     "constrained": TUNED_ON,
+    "mixed": mixed.TUNED_ON,
+    "mixed-unseen": mixed.HELD_OUT,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.methods", description=__doc__)
     parser.add_argument(
-        "rows", nargs="*", help=f"rows, or the groups {', '.join(_GROUPS)}, simopt, ablation; default all"
+        "rows", nargs="*", help=f"rows, or the groups {', '.join(_GROUPS)}, simopt, simopt-mixed, ablation; default all"
     )
     parser.add_argument("--solvers", nargs="+", help="default auto and each row's peers")
     parser.add_argument("--searches", type=int, default=100, help="the most for a row; 0 prints what is stored")
@@ -74,7 +76,7 @@ def main() -> None:
 def _chosen(rows: list[str], parser: argparse.ArgumentParser) -> dict[str, Case]:
     groups = dict(_GROUPS)
     if not rows or set(rows) - {*groups, "ablation", *(name for group in groups.values() for name in group)}:
-        groups["simopt"] = library_cases()
+        groups |= {"simopt": library_cases(), "simopt-mixed": mixed_library_cases()}
     every = {name: case for group in groups.values() for name, case in group.items()}
     ablated = {name: replace(every[name], searches=SEARCHES) for each in MECHANISMS.values() for name in each.rows}
     if rows == ["ablation"]:
@@ -87,7 +89,8 @@ def _chosen(rows: list[str], parser: argparse.ArgumentParser) -> dict[str, Case]
 
 def _source_hash() -> str:
     package = Path(grsm_dist.__file__).parent
-    files = [*package.glob("methods/auto/*.py"), *package.glob("stats/local_*.py"), package / "stats/polynomials.py"]
+    files = [*package.glob("methods/auto/*.py"), *package.glob("stats/local_*.py")]
+    files += [package / name for name in ("stats/polynomials.py", "stats/gaussian_process.py", "spec/projection.py")]
     return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files))).hexdigest()[:8]
 
 
@@ -109,7 +112,7 @@ def _measure(name: str, case: Case, solver: str, search: int, seed: int) -> dict
     else:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            peer = solvers.PEERS.get(solver)
+            peer = (solvers.PEERS if case.plain else mixed_peers.PEERS).get(solver)
             x = peer(case, search, seed) if peer else solve_with(solver, name, search)
     result["score"], result["feasible"] = case.judge(x)
     return {**result, "x": list(x.values())}

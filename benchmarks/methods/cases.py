@@ -39,6 +39,12 @@ class Case:
     """For peers that are too slow to make as many."""
     settings: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def plain(self) -> bool:
+        """Whether its inputs are a box of real numbers."""
+        keys = {key for given in self.inputs.values() for key in given}
+        return not self.input_constraints and keys <= {"start", "low", "high", "step"}
+
     def slacks(self, outputs: Outputs) -> list[float]:
         return [bound.slack(outputs[bound.output]) for bound in self._bounds]
 

@@ -114,32 +114,68 @@ _WITH_AX = {"peers": ("TPE", "Ax"), "peer_searches": {"TPE": 10, "Ax": 3}}
 _WITH_TPE = {"peer_searches": {"TPE": 10}}
 TUNED_ON = {
     "staffing": mixed(
-        _staffing, dict.fromkeys(["early", "day", "late", "night"], whole(0, 40)), [0, 0.02], 200, 360,
-        input_constraints=("early + day + late + night <= 70",), target=7, **_WITH_TPE,
+        _staffing,
+        dict.fromkeys(["early", "day", "late", "night"], whole(0, 40)),
+        [0, 0.02],
+        200,
+        360,
+        input_constraints=("early + day + late + night <= 70",),
+        target=7,
+        **_WITH_TPE,
     ),
     "vessel": mixed(
         _vessel,
-        {"shell": whole(1, 32), "head": whole(1, 32), "radius": {"low": 10, "high": 100}, "length": {"low": 10, "high": 200}},
-        [0.05, 0.01, 0.01, 0.02], 250, 6.059714, target=0.2, **_WITH_TPE,
-    ),
-    "blend": mixed(
-        _blend, dict.fromkeys("abcd", _SHARE), [0.3, 0.15], 100, -16.70115,
-        input_constraints=("a + b + c + d == 1",), target=0.15, **_WITH_AX,
-    ),
-    "dispatch": mixed(
-        _dispatch, {"rule": {"choices": list(_RULES)}, "lot": whole(1, 60), "release": _SHARE}, 0.5, 120, 10,
-        target=0.08, **_WITH_AX,
-    ),
-    "lowpass": mixed(_lowpass, {"r": decades(10, 1e7), "c": decades(1e-12, 1e-4)}, 0.05, 60, 0, target=0.002, **_WITH_AX),
-    "teams": mixed(
-        _teams, {"sales": whole(7, 16), "support": whole(13, 24), "billing": whole(10, 20)}, [0, 0.04, 0.04, 0.04], 120,
-        outputs={"f0": "30 * sales + 22 * support + 25 * billing"}, **_WITH_TPE,
-    ),
-    "million": mixed(
-        lambda n, m: [3e4 / n + n / 300 + math.hypot(1, m / 1e5 - 7)], {"n": whole(1, 10**6), "m": whole(0, 10**6)}, 0.3, 150, 21,
+        {
+            "shell": whole(1, 32),
+            "head": whole(1, 32),
+            "radius": {"low": 10, "high": 100},
+            "length": {"low": 10, "high": 200},
+        },
+        [0.05, 0.01, 0.01, 0.02],
+        250,
+        6.059714,
+        target=0.2,
         **_WITH_TPE,
     ),
-}  # fmt: skip
+    "blend": mixed(
+        _blend,
+        dict.fromkeys("abcd", _SHARE),
+        [0.3, 0.15],
+        100,
+        -16.70115,
+        input_constraints=("a + b + c + d == 1",),
+        target=0.15,
+        **_WITH_AX,
+    ),
+    "dispatch": mixed(
+        _dispatch,
+        {"rule": {"choices": list(_RULES)}, "lot": whole(1, 60), "release": _SHARE},
+        0.5,
+        120,
+        10,
+        target=0.08,
+        **_WITH_AX,
+    ),
+    "lowpass": mixed(
+        _lowpass, {"r": decades(10, 1e7), "c": decades(1e-12, 1e-4)}, 0.05, 60, 0, target=0.002, **_WITH_AX
+    ),
+    "teams": mixed(
+        _teams,
+        {"sales": whole(7, 16), "support": whole(13, 24), "billing": whole(10, 20)},
+        [0, 0.04, 0.04, 0.04],
+        120,
+        outputs={"f0": "30 * sales + 22 * support + 25 * billing"},
+        **_WITH_TPE,
+    ),
+    "million": mixed(
+        lambda n, m: [3e4 / n + n / 300 + math.hypot(1, m / 1e5 - 7)],
+        {"n": whole(1, 10**6), "m": whole(0, 10**6)},
+        0.3,
+        150,
+        21,
+        **_WITH_TPE,
+    ),
+}
 
 _SITES = np.random.default_rng(0).uniform(1, 9, (2, 10)).round(1)
 
@@ -177,24 +213,41 @@ _PIPE = {"choices": [12, 16, 20, 25, 32, 40]}
 HELD_OUT = {
     "sites": mixed(_sites, {f"s{i}": whole(0, 1) for i in range(10)}, [0.5, 0.02], 200, **_WITH_TPE),
     "pipes": mixed(
-        _pipes, {**dict.fromkeys(["first", "second", "third"], _PIPE), "pump": {"choices": ["small", "medium", "large"]}},
-        [0.3, 0.1], 120, **_WITH_TPE,
+        _pipes,
+        {**dict.fromkeys(["first", "second", "third"], _PIPE), "pump": {"choices": ["small", "medium", "large"]}},
+        [0.3, 0.1],
+        120,
+        **_WITH_TPE,
     ),
     "trunks": mixed(
-        _trunks, dict.fromkeys("abcd", whole(1, 40)), 0.2, 150,
+        _trunks,
+        dict.fromkeys("abcd", whole(1, 40)),
+        0.2,
+        150,
         min(_trunks(a, b, c, 60 - a - b - c)[0] for a in range(4, 10) for b in range(9, 16) for c in range(14, 21)),
-        input_constraints=("a + b + c + d == 60",), **_WITH_TPE,
+        input_constraints=("a + b + c + d == 60",),
+        **_WITH_TPE,
     ),
     "training": mixed(
         _training,
         {
-            "optimiser": {"choices": ["plain", "momentum", "adaptive"]}, "rate": decades(1e-5, 1),
-            "batch": whole(4, 4096, scale="log"), "decay": {"choices": [False, True]},
+            "optimiser": {"choices": ["plain", "momentum", "adaptive"]},
+            "rate": decades(1e-5, 1),
+            "batch": whole(4, 4096, scale="log"),
+            "decay": {"choices": [False, True]},
         },
-        0.05, 120, 0.7, **_WITH_TPE,
+        0.05,
+        120,
+        0.7,
+        **_WITH_TPE,
     ),
     "box": mixed(
-        _box, {"width": {"low": 1, "high": 20}, "height": {"low": 1, "high": 20}, "walls": whole(1, 12)}, 0.05, 100,
-        _box(20, 2.5, 4)[0], input_constraints=("width * height <= 50",), **_WITH_TPE,
+        _box,
+        {"width": {"low": 1, "high": 20}, "height": {"low": 1, "high": 20}, "walls": whole(1, 12)},
+        0.05,
+        100,
+        _box(20, 2.5, 4)[0],
+        input_constraints=("width * height <= 50",),
+        **_WITH_TPE,
     ),
-}  # fmt: skip
+}

@@ -13,13 +13,26 @@ from numpy.typing import NDArray
 
 from grsm_dist.methods.auto import settings
 from grsm_dist.methods.base import Problem
+from grsm_dist.spec.space import Space
 from grsm_dist.stats.arrays import Array
+
+
+def counts_in(space: Space) -> NDArray[np.bool_]:
+    """The whole numbers that range from near zero to many."""
+    counts = np.zeros(len(space.start), bool)
+    for own in space.coordinates.values():
+        counts[own.first] = own.given.type == "int" and not own.given.logged and not own.given.choices
+    return np.asarray(
+        counts & (space.low >= 0) & (space.high >= settings.MANY * (space.low + 1)) & (space.high < np.inf)
+    )
 
 
 @dataclass(frozen=True)
 class Axes:
     problem: Problem
     logged: NDArray[np.bool_]
+    shift: Array
+    """Added before a logarithm is taken: 1 for a count that can be zero."""
     step: Array
     widest: Array
     """The most that a half-width can be."""
@@ -28,26 +41,27 @@ class Axes:
     def at(cls, problem: Problem, centre: Array) -> "Axes":
         space = problem.space
         falling = (space.low < space.step / settings.LOG_ROOM) & (centre < np.minimum(space.step, space.start / 2))
-        few = space.discrete & (centre < settings.LOG_COUNTS * space.high) & np.isfinite(space.high)
-        logged = (falling | few) & (space.low > 0) & (centre / 2 > space.low) & ~space.logged
+        few = counts_in(space) & (centre < settings.LOG_COUNTS * space.high)
+        logged = few | (falling & (space.low > 0) & (centre / 2 > space.low) & ~space.logged)
         widest = np.minimum(space.high / 2 - space.low / 2, 1e12 * space.step)
         step = np.where(few, np.minimum(space.step / np.maximum(centre, 1), settings.LOG_STEP), settings.LOG_STEP)
-        return cls(problem, logged, np.where(logged, step, space.step), np.where(logged, settings.WIDEST_LOG, widest))
+        step, widest = np.where(logged, step, space.step), np.where(logged, settings.WIDEST_LOG, widest)
+        return cls(problem, logged, 1.0 * (few & (space.low == 0)), step, widest)
 
     def offsets(self, points: Array, centre: Array) -> Array:
-        offsets = points - centre
-        offsets[..., self.logged] = np.log(points[..., self.logged]) - np.log(centre[self.logged])
+        offsets, shift = points - centre, self.shift[self.logged]
+        offsets[..., self.logged] = np.log(points[..., self.logged] + shift) - np.log(centre[self.logged] + shift)
         return offsets
 
     def points(self, offsets: Array, centre: Array) -> Array:
         """Kept inside the bounds. An offset of zero gives the centre exactly."""
-        points = centre + offsets
-        points[..., self.logged] = centre[self.logged] * np.exp(offsets[..., self.logged])
+        points, shift = centre + offsets, self.shift[self.logged]
+        points[..., self.logged] = (centre[self.logged] + shift) * np.exp(offsets[..., self.logged]) - shift
         return np.asarray(np.minimum(np.maximum(points, self.problem.space.low), self.problem.space.high))
 
     def stretch(self, centre: Array) -> Array:
         """The user's units in one of this scale, at the centre."""
-        return np.where(self.logged, centre, 1.0)
+        return np.where(self.logged, centre + self.shift, 1.0)
 
     @functools.cached_property
     def words(self) -> NDArray[np.bool_]:
@@ -62,12 +76,11 @@ class Axes:
         return np.asarray(self.problem.space.spacing(centre) / self.stretch(centre))
 
     def least(self, centre: Array) -> Array:
-        """The region never closes below one step. Another word is kept two half-widths away, so that it counts for less."""
+        """The region never closes below one step. Another word stays two half-widths away, and counts for less."""
         return np.where(self.words, 0.5, self.spacing(centre))
 
     def moved(self, centre: Array, width: Array) -> Array:
         """A half-width on this scale, as one on the scale of a new centre."""
         new = Axes.at(self.problem, centre)
-        return np.maximum(
-            np.minimum(width * (self.stretch(centre) / new.stretch(centre)), new.widest), new.least(centre)
-        )
+        width = np.minimum(width * (self.stretch(centre) / new.stretch(centre)), new.widest)
+        return np.asarray(np.maximum(width, new.least(centre)))

@@ -75,7 +75,7 @@ def contender(model: Model, best: Estimate, multipliers: Array, risk: float, run
 
 
 def _settings(model: Model, points: Array, relaxed: Optimum) -> Array:
-    """The few that are nearest to the relaxed optimum, no two alike in the inputs whose steps matter; and the centre."""
+    """The centre, and the few nearest to the relaxed optimum. No two are alike in the inputs whose steps matter."""
     points = points[
         np.argsort(
             (((points - relaxed.coded) / (model.steps + 1e-300))[:, model.coarse] ** 2).sum(axis=1), kind="stable"
@@ -92,7 +92,7 @@ def _with_best_reals(model: Model, point: Array, low: Array, high: Array, risk: 
 
 
 def _neighbours(model: Model, coded: Array, rng: np.random.Generator) -> Array:
-    """Allowed points that differ from this one by a step or a word in one input, or in two or three."""
+    """Allowed points that are one, two or three moves from this one. A move is a step, or another word."""
     space, point = model.space, model.natural(coded)
     steps = np.diag(space.spacing(point) * ~model.axes.words)[space.discrete & ~model.axes.words]
     moves = [*steps, *-steps]

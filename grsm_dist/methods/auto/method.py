@@ -141,7 +141,7 @@ class Auto(Table):
             design = next_design(model, multipliers, state.stride, runs, twin, rows.doubtful, search.rng)
         else:
             # After a survey, the words are settled for now.
-            width *= ~(axes.words & (state.surveying is not None))
+            width *= ~(axes.words & (state.surveying is not None)) * axes.stretch(np.array(state.centre))
             design = first_design(search.problem.space, np.array(state.centre), width, runs, search.rng)
         yield from self._run(design, runs, search)
 
@@ -159,8 +159,12 @@ class Auto(Table):
         yield from self._run(design, runs, search)
         rows = gather(search.history)
         point, outputs = Survey(space, rows).best if rows.counts.any() else (space.start, None)
-        state = _beginning(problem, point, settings.SURVEY_WIDENING)
-        state = state.but(surveying=search.spent < in_all, start_contends=bool((point == space.start).all()), answer=tuple(point.tolist()))
+        state = _beginning(problem, point, surveyed=True)
+        state = state.but(
+            surveying=search.spent < in_all,
+            start_contends=bool((point == space.start).all()),
+            answer=tuple(point.tolist()),
+        )
         return Step(state, point, outputs, "survey", _REASONS["survey"])
 
     def _run(self, design: Design, runs: int, search: Search) -> Asking[None]:
@@ -205,7 +209,7 @@ class Auto(Table):
         if gain > 0 and (aim.coded != answer)[model.coarse].any():
             return best, aim
         # Unless the answer is known exactly, it needs runs as much as its contenders do.
-        known = model.coarse.all() and best.errors[0] <= settings.NEGLIGIBLE_NOISE * 100 * model.units[0]
+        known = model.coarse.all() and best.errors[0] <= settings.KNOWN * model.units[0]
         if known or (search.iteration % 2 and search.remaining > settings.LAST_SHARE * search.budget):
             other = contender(model, best, aim.multipliers, 1 - self.confidence, search.remaining // 2 + 1)
             if other is not None:
@@ -239,16 +243,22 @@ class Auto(Table):
 
 
 _REASONS = {
-    "survey": "The runs look over the whole space, since each word may have its best point elsewhere.",
+    "survey": "The runs look over the whole space for the best place to begin.",
     "move": "The centre moves to the best point that the fitted surfaces support.",
     "back": "The new centre proved worse or could not be run, so the search moves a shorter way from the last.",
     "widen": "The outputs that matter were the same in every run, so nothing shows which way to go.",
 }
 
 
-def _beginning(problem: Problem, centre: Array, steps: float = 1.0) -> AutoState:
-    axes = Axes.at(problem, centre)
-    return AutoState(centre=centre.tolist(), width=np.maximum(np.minimum(steps * axes.step, np.maximum(axes.widest, axes.step)), axes.least(centre)).tolist())
+def _beginning(problem: Problem, centre: Array, surveyed: bool = False) -> AutoState:
+    axes, space = Axes.at(problem, centre), problem.space
+    width = axes.step
+    if surveyed:
+        to_bound = settings.APPROACH * np.minimum(centre - space.low, space.high - centre) / axes.stretch(centre)
+        width = np.clip(to_bound, width / settings.SURVEY_WIDENING, width * settings.SURVEY_WIDENING)
+    return AutoState(
+        centre=centre.tolist(), width=np.maximum(np.minimum(width, axes.widest), axes.least(centre)).tolist()
+    )
 
 
 def _rows(state: AutoState, axes: Axes, search: Search) -> Rows:

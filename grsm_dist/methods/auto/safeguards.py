@@ -90,7 +90,7 @@ def best_of_those_run(model: Model, rows: Rows, near: Estimate, confidence: floa
 
 
 def best_on_its_own(model: Model, rows: Rows, points: list[tuple[float, ...]], confidence: float) -> Estimate:
-    """The best of a few points, each judged by surfaces around itself, since one step can be more than others can follow."""
+    """The best of a few points, each judged by surfaces around itself: others may miss what one step does."""
     estimates = []
     for point in map(np.array, dict.fromkeys(points)):
         same = (point == model.centre)[model.coarse].all() and np.abs(model.coded(point)).max() <= settings.REACH

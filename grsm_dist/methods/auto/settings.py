@@ -122,7 +122,8 @@ NARROWEST = 1e-9  # half-width, in first steps
 
 # Inputs that are searched by their logarithm
 LOG_ROOM = 10.0  # the least ratio of an input's step to its lower bound, for a logarithm to be worth while
-LOG_COUNTS = 0.25  # the share of its upper bound under which a whole number is searched so
+MANY = 10  # the least ratio of a whole number's upper bound to one more than its lower, for it to be a count
+LOG_COUNTS = 0.25  # the share of its upper bound under which a count is searched so
 LOG_STEP = 1.0  # its first step
 WIDEST_LOG = 2.0  # its largest half-width
 
@@ -136,6 +137,7 @@ MOST_MOVES = 200  # moves in two inputs at once that are tried, and as many in t
 SETTLED_STRIDE = 2.0  # half-widths of a move up to which the centre counts as one of the best few points
 CENTRE_SHARE = 0.3  # of the runs that then go to the centre itself
 WORTH_A_VISIT = 0.1  # the least expected improvement of a contender, over the error that runs at the answer would cut
+KNOWN = 1e-3  # the coded error under which the objective at the answer needs no more runs
 LEAST_WORTH = 1e-6  # the same in coded units
 LAST_SHARE = 0.2  # of the budget, kept for the answer unless it needs no more runs
 
@@ -147,5 +149,7 @@ SURVEY_SPREAD = 3  # one of its runs in this many is spread evenly
 SURVEY_CHOICES = 3  # random points that those are picked from, for each
 SURVEY_ROUNDS = 12  # a later round has one of this many shares of its runs
 SURVEY_OPTIMISM = 2.5  # what every other run multiplies the objective's standard error by
-SURVEY_WIDENING = 2.0  # the first region after it, in first steps
+SURVEY_WIDENING = (
+    2.0  # the most by which the first region after it is wider than a first step, or narrower near a bound
+)
 SURVEY_CANDIDATES = 500  # points that a round picks from

@@ -113,7 +113,7 @@ class Model:
         return self.coded(self.natural(coded))
 
     def relaxed(self, coded: Array) -> Array:
-        """Within the bounds, but perhaps between steps. A point on a bound, to within rounding, is put exactly on it."""
+        """Within the bounds, but perhaps between steps. A point on a bound, but for rounding, is put exactly on it."""
         (low, high), problem = self.box, self.axes.problem
         points = self.axes.points(coded * self.width, self.centre)
         points = np.where((coded <= low + 1e-10) & (low > -_FARTHEST), problem.space.low, points)
@@ -135,7 +135,7 @@ class Model:
         return means, errors
 
     def forecast(self, points: Array, base: Array) -> tuple[Array, Array]:
-        """Coded means and errors with a row for each allowed point: of the objective's rise from `base`, then the slacks."""
+        """Coded means and errors, a row for each allowed point: the objective's rise from `base`, then the slacks."""
         points = np.vstack([base, points])
         values = self.terms.values(points)
         means, errors = values @ self.coefficients.T, np.zeros((len(points), len(self.surfaces)))

@@ -1,7 +1,7 @@
-"""The first part of a search whose inputs include words: a look over the whole space for the best place to begin.
+"""The first part of a search among steps or input constraints: a look over the whole space for a place to begin.
 
-Each word can have its best point somewhere else, so a word that is poor at the centre may still be the best. One
-Gaussian process for each output spans all words, and so shares between them whatever the runs show that they share.
+Slopes say little there. A start is often in a corner, and a word that is poor at the centre may be the best elsewhere.
+One Gaussian process for each output spans the space, and shares between words whatever the runs show that they share.
 After an even spread, each run goes where the expected improvement times the chance of feasibility is greatest
 (Schonlau, Welch and Jones 1998).
 """
@@ -9,6 +9,7 @@ After an even spread, each run goes where the expected improvement times the cha
 import numpy as np
 
 from grsm_dist.methods.auto import settings
+from grsm_dist.methods.auto.axes import counts_in
 from grsm_dist.methods.auto.rows import Design, Rows
 from grsm_dist.methods.base import Problem
 from grsm_dist.spec.space import Space
@@ -17,13 +18,15 @@ from grsm_dist.stats.gaussian_process import GaussianProcess, fit_gaussian_proce
 
 
 def survey_runs(problem: Problem, budget: int, least_for_the_rest: int) -> int:
-    """How many runs it gets: none without words, or if the budget is too small."""
+    """How many runs it gets: none in a box of real numbers, or if the budget is too small."""
     space = problem.space
     if not (space.discrete.any() or space.constraints):
         return 0
     words = any(isinstance(own.given.start, str) for own in space.coordinates.values())
     most = int(settings.SURVEY_SHARE_WITH_WORDS * budget)
-    runs = most if words else max(int(settings.SURVEY_SHARE * budget), settings.SURVEY_RUNS_PER_INPUT * len(space.start))
+    runs = (
+        most if words else max(int(settings.SURVEY_SHARE * budget), settings.SURVEY_RUNS_PER_INPUT * len(space.start))
+    )
     runs = min(runs, most, budget - 2 * least_for_the_rest, settings.MOST_SURVEY_RUNS)
     return runs if runs > len(space.start) else 0
 
@@ -76,7 +79,9 @@ class Survey:
             errors = np.sqrt(np.maximum(covariance.diagonal(), 1e-12))
             ratios = (self._best - means) / errors
             # Noise makes the expected improvement cling to the best point, so every other run is bolder.
-            errors, ratios = (errors, ratios) if run % 2 else (settings.SURVEY_OPTIMISM * errors, ratios / settings.SURVEY_OPTIMISM)
+            errors, ratios = (
+                (errors, ratios) if run % 2 else (settings.SURVEY_OPTIMISM * errors, ratios / settings.SURVEY_OPTIMISM)
+            )
             worths = (
                 (chances + 1e-12) * errors * (ratios * ndtr(ratios) + np.exp(-(ratios**2) / 2) / np.sqrt(2 * np.pi))
             )
@@ -110,7 +115,10 @@ def _typical(values: Array) -> float:
 def _in_cube(space: Space, points: Array) -> Array:
     """Counts lie half way to their logarithms, since a change of one matters more to a small count."""
     ranges = space.high / 2 - space.low / 2
-    units = (points - space.start) / 2 / np.where(np.isfinite(ranges), ranges, 10 * np.maximum(space.step, space.discrete))
-    counts = space.discrete & ~space.logged & (space.low > 0) & np.isfinite(ranges)
-    units[:, counts] = (units[:, counts] + np.log(points[:, counts]) / np.log(space.high[counts] / space.low[counts])) / 2
+    units = (
+        (points - space.start) / 2 / np.where(np.isfinite(ranges), ranges, 10 * np.maximum(space.step, space.discrete))
+    )
+    counts = counts_in(space)
+    logs = np.log1p(points[:, counts]) / (np.log1p(space.high[counts]) - np.log1p(space.low[counts]))
+    units[:, counts] = (units[:, counts] + logs) / 2
     return np.asarray(units)
