@@ -26,6 +26,7 @@ Folder = str | os.PathLike[str]
 class Options(TypedDict, total=False):
     """The further arguments of `minimize` and `maximize`."""
 
+    input_constraints: Sequence[str]
     seed: int
     macroreplicates: int
     postreplicates: int
@@ -74,7 +75,7 @@ def _without_our_frames(function: Callable[Arguments, Study]) -> Callable[Argume
 @_without_our_frames
 def minimize(
     simulate: Callable[..., Any],
-    inputs: Mapping[str, Mapping[str, float]],
+    inputs: Mapping[str, Mapping[str, Any]],
     *,
     budget: int,
     objective: str = "objective",
@@ -95,16 +96,19 @@ def minimize(
         which it should draw all its random numbers. It returns a mapping of named outputs, or one number, which is the
         objective. Closures and functions of a notebook will do.
     inputs : mapping of str to mapping
-        The continuous inputs by name, such as `{"rate": {"start": 1, "low": 0, "high": 5}}`. No run is made outside
+        The inputs by name, such as `{"rate": {"start": 1, "low": 0, "high": 5}}`. No run is made outside
         `low` and `high`; either may be left out. `start` is where the search begins: by default the middle, and
         required unless both bounds are given. `step` is half the width of the first area that is explored: by default
-        a twentieth of the range.
+        a twentieth of the range. `"type": "int"` makes an input a whole number, and `"scale": "log"` has it searched by
+        decades. `{"choices": [...]}` lists numbers, words or booleans. Equal bounds hold an input at that value.
     budget : int
         The most runs that one search may make. Retries and post-replicates do not count.
     objective : str, default="objective"
         The name of the output to minimise.
     constraints : sequence of str, default=()
         Bounds on the expected values of outputs, such as `"wait <= 5"` or `"0.5 <= load <= 0.9"`.
+    input_constraints : sequence of str, optional
+        Rules on the inputs alone, such as `"day + night <= 20"` or `"a + b == 1"`. No run ever breaks one.
     method : str or mapping, default="auto"
         `"auto"`, `"grsm"` [1]_, `"rsm"` [2]_, which takes no constraints, or `"none"`, which only evaluates the start.
         A mapping gives settings too, as in `{"name": "auto", "confidence": 0.99}`.
@@ -225,7 +229,7 @@ def minimize(
 @_without_our_frames
 def maximize(
     simulate: Callable[..., Any],
-    inputs: Mapping[str, Mapping[str, float]],
+    inputs: Mapping[str, Mapping[str, Any]],
     *,
     budget: int,
     objective: str = "objective",
@@ -239,7 +243,7 @@ def maximize(
     simulate : callable
         `simulate(x, seed, **params)` makes one run, and returns a mapping of named outputs or one number.
     inputs : mapping of str to mapping
-        The inputs by name, each with any of `start`, `low`, `high` and `step`.
+        The inputs by name, each with any of `start`, `low`, `high`, `step`, `type`, `scale` and `choices`.
     budget : int
         The most runs that one search may make.
     objective : str, default="objective"
@@ -247,7 +251,7 @@ def maximize(
     constraints : sequence of str, default=()
         Bounds on the expected values of outputs, such as `"wait <= 5"`.
     **options
-        Any other argument of `minimize`.
+        Any other argument of `minimize`, such as `input_constraints`.
 
     Returns
     -------
@@ -361,7 +365,7 @@ def _optimise(simulate: Any, inputs: Any, budget: int, objective: dict[str, Any]
         "simulator": {key: options[key] for key in SimulatorSettings.model_fields if key in options},
         "inputs": inputs,
         "outputs": options.get("outputs") or {},
-        "objective": objective,
+        "objective": {**objective, "input_constraints": options.get("input_constraints") or ()},
         "method": {"name": method} if isinstance(method, str) else method,
         "kkt": options.get("kkt"),
     }

@@ -34,9 +34,11 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
 
 
-def input_text(value: float, step: float) -> str:
-    """Fine enough to show a hundredth of the input's step, however far from zero it is."""
-    return number(value, max(6, digits_for(value, step / 10)))
+def value_text(value: float | str, digits: int = 8) -> str:
+    """An input's value as a study file has it. Only a real number is rounded."""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    return number(value, digits) if isinstance(value, float) else str(value)
 
 
 def output_text(value: float) -> str:

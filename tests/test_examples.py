@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.studies import ROOT, grsm_here, sets
 
-RUN_BY_THEIR_WORKERS_TESTS = {"mm1", "production_line", "water_mains"}
+RUN_BY_THEIR_WORKERS_TESTS = {"mm1", "production_line", "water_mains", "repair_shop", "ripple_filter", "merge_light"}
 EXAMPLES = sorted(path for path in (ROOT / "examples").glob("*.toml") if path.stem not in RUN_BY_THEIR_WORKERS_TESTS)
 
 

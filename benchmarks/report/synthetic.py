@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from grsm_dist.spec.inputs import Input
 from grsm_dist.spec.model import Spec
 from grsm_dist.store.columns import conform, schema_of
 from grsm_dist.store.files import files_at
@@ -48,7 +49,7 @@ def write_synthetic(folder: Path, searches: int, runs_each: int, inputs: int = 2
 
     files = files_at(folder)
     for table, columns in {"runs": runs, "iterations": iterations, "solutions": solutions}.items():
-        count, schema = len(columns["y_cost"]), schema_of(table, names, ["cost", "load"])
+        count, schema = len(columns["y_cost"]), schema_of(table, dict.fromkeys(names, Input(start=0)), ["cost", "load"])
         filled = {name: pa.repeat(given, count) if np.isscalar(given) else given for name, given in columns.items()}
         data = conform(pa.table(filled), schema)
         for number, start in enumerate(range(0, count, _PART_ROWS)):

@@ -142,9 +142,10 @@ def large_xml(folder):
 
 def _row_cost(folder):
     _study(folder, macroreplicates=200)
-    rows = to_rows("runs", read_study(files_at(folder)).runs)
+    study = read_study(files_at(folder))
+    rows = to_rows("runs", study.runs, study.spec.inputs)
     clock = time.process_time()
-    to_table("runs", rows, ["a", "b"], ["cost", "load"])
+    to_table("runs", rows, study.spec.inputs, ["cost", "load"])
     return (time.process_time() - clock) / len(rows)
 
 

@@ -150,7 +150,7 @@ def simulate(settings, slots, seconds_of, costs=None, most_runs=float("inf"), wa
     """
     plan = from_file(STUDY, settings.items()).plan
     pool = VirtualPool(tasks.Worker(plan), slots, seconds_of, costs, most_runs)
-    backlog = Backlog(plan, *(to_table(table, [], "ab", plan.spec.objective.outputs) for table in TABLES))
+    backlog = Backlog(plan, *(to_table(table, [], plan.spec.inputs, plan.spec.objective.outputs) for table in TABLES))
     backlog.any_ok = warm
     tracker = ProgressTracker(plan, backlog, SimpleNamespace(update=lambda progress: None, warn=print))
     clock = SimpleNamespace(monotonic=pool.executor_time)

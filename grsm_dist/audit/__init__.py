@@ -23,6 +23,7 @@ _EVENTS = {
     "code": "The simulator was changed",
     "setting": "A setting was changed",
     "damage": "A damaged part was set aside",
+    "abandoned": "The searches began anew",
     "retry": "A failed study was tried again",
     "versions": "The software was changed",
 }

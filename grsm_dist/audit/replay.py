@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from grsm_dist.audit.findings import DECISION, MISSING, RUN, SOLUTION, Finding, contrast
+from grsm_dist.audit.findings import DECISION, MISSING, RUN, SOLUTION, Finding, contrast, forbidden_place
 from grsm_dist.audit.rounding import Fields, Tolerance
 from grsm_dist.driver.fresh_runs import FreshRuns
 from grsm_dist.driver.iterations import MethodStepper, Wanting
@@ -79,7 +79,7 @@ def replay(
     tolerance = Tolerance(plan, other_scipy)
     replayed, searches = Replayed(), plan.spec.study.macroreplicates
     leader = choose_in_finished(plan.spec, solutions, runs) if finished else None
-    for number, (own_runs, own_iterations, own_solutions) in _by_search([runs, iterations, solutions]):
+    for number, (own_runs, own_iterations, own_solutions) in _by_search(plan, [runs, iterations, solutions]):
         try:
             if not 0 <= number < searches:
                 raise _FaultError(RUN, f"it has rows, and the study has only {searches} macro-replicates")
@@ -186,7 +186,7 @@ def _check_counts(plan: Plan, ledger: Ledger, previous: IterationRow | None, sto
     if not own or counts != (stored.spent, stored.runs_ok):
         raise _FaultError(DECISION, f"iteration {number} miscounts {_span(stored)}")
     if not plan.space.allows(stored.x):
-        raise _FaultError(DECISION, f"iteration {number} ends outside the bounds")
+        raise _FaultError(DECISION, f"iteration {number} ends {forbidden_place(plan.space, stored.x)}")
 
 
 def _replay_solution(tolerance: Tolerance, ledger: Ledger, last: IterationRow | None, stored: SolutionRow) -> bool:
@@ -252,14 +252,14 @@ def _span(row: IterationRow) -> str:
     return f"runs {row.first_run} to {row.first_run + row.runs - 1}" if row.runs else "the runs before it"
 
 
-def _by_search(tables: Sequence[pa.Table]) -> Iterator[tuple[int, list[list[Any]]]]:
+def _by_search(plan: Plan, tables: Sequence[pa.Table]) -> Iterator[tuple[int, list[list[Any]]]]:
     """Each search's rows of each table. Only one search at a time becomes Python objects."""
     ordered = [table.sort_by("macroreplicate").combine_chunks() for table in tables]
     owners = [numbers(table, "macroreplicate") for table in ordered]
     for number in np.unique(np.concatenate(owners)).tolist():
         spans = [(own.searchsorted(number), own.searchsorted(number, side="right")) for own in owners]
         slices = [table.slice(start, end - start) for table, (start, end) in zip(ordered, spans, strict=True)]
-        yield number, [to_rows(name, data) for name, data in zip(TABLES, slices, strict=True)]
+        yield number, [to_rows(name, data, plan.spec.inputs) for name, data in zip(TABLES, slices, strict=True)]
 
 
 def faults_of_runs(plan: Plan, ledger: Ledger) -> Iterator[str]:
@@ -273,7 +273,7 @@ def faults_of_runs(plan: Plan, ledger: Ledger) -> Iterator[str]:
         elif not 0 <= last.stream < STREAMS or last.seed != seeds.of(kind, last.stream):
             yield f"run {run} has the seed {last.seed}, which the study's seed does not give it"
         if not plan.space.allows(last.x):
-            yield f"run {run} lies outside the bounds"
+            yield f"run {run} lies {forbidden_place(plan.space, last.x)}"
         if last.status == OK and not all(math.isfinite(last.y.get(name, math.nan)) for name in outputs):
             yield f"run {run} is marked {OK}, and lacks an output"
         for earlier, later in itertools.pairwise(attempts):

@@ -34,7 +34,7 @@ def rerun(
     notes += [f"Since the study ran, {change}." for change in changed_files(unlisted, folder)]
     config = dataclasses.replace(SimulatorConfig.of(spec, code), hidden=unlisted.made)
     with local_runs(spec, code, config, folder) as simulate:
-        for row in to_rows("runs", current.take(pa.array(chosen, pa.int64()))):
+        for row in to_rows("runs", current.take(pa.array(chosen, pa.int64())), spec.inputs):
             result = simulate(row.x, row.seed).result
             differing = differing_outputs(row.y, result.outputs)
             required = [name for name in spec.objective.outputs if name in differing]

@@ -1,7 +1,7 @@
 """A study's summary in the terminal."""
 
 from grsm_dist.cli.output import print_line, print_table
-from grsm_dist.formatting import number
+from grsm_dist.formatting import value_text
 from grsm_dist.reporting import assurance, phrases
 from grsm_dist.results.answer import Answer
 from grsm_dist.results.summary import Spread, Summary
@@ -21,7 +21,7 @@ def print_summary(summary: Summary) -> None:
 
 def _print_answer(summary: Summary, best: Answer) -> None:
     print_line(f"\n{phrases.goal(summary)}:")
-    print_table([name, "=", number(value, 8)] for name, value in best.x.items())
+    print_table([name, "=", value_text(value)] for name, value in best.x.items())
     print_line(f"\n{phrases.source_sentence(summary, best)}")
     heading = "output", "mean" if best.replicates else "estimate", "95% interval" if best.intervals else ""
     print_table([heading, *phrases.output_cells(best)], right=[1])
@@ -35,5 +35,7 @@ def _print_answer(summary: Summary, best: Answer) -> None:
 def _print_spread(spread: Spread, constrained: bool) -> None:
     print_line(f"\n{phrases.spread_sentence(spread, constrained)}")
     named = [*spread.x.items(), *spread.y.items()]
-    rows = [[name, *(number(value, 5) for value in quantiles)] for name, quantiles in named]
+    rows = [[name, *(value_text(value, 5) for value in quantiles)] for name, quantiles in named]
     print_table([["", "10%", "median", "90%"], *rows], right=[1, 2, 3])
+    for sentence in phrases.choice_sentences(spread):
+        print_line(sentence)

@@ -48,6 +48,7 @@ class Backlog:
 
     def __init__(self, plan: Plan, runs: pa.Table, iterations: pa.Table, solutions: pa.Table) -> None:
         ended = numbers(solutions, "macroreplicate")
+        self._inputs = plan.spec.inputs
         self.ended = len(ended)
         self.fruitless = count_fruitless(solutions)
         self.left = plan.spec.study.macroreplicates - self.ended
@@ -72,7 +73,7 @@ class Backlog:
         for name, (owners, table) in self._tables.items():
             if len(owners) and macroreplicate <= owners[-1]:
                 start, end = owners.searchsorted([macroreplicate, macroreplicate + 1])
-                rows += to_rows(name, table.slice(start, end - start))
+                rows += to_rows(name, table.slice(start, end - start), self._inputs)
         return Ledger(macroreplicate, rows)
 
     def _unended(self) -> Iterator[int]:

@@ -7,6 +7,7 @@ import os
 import statistics
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from grsm_dist.driver.request import StudyRequest
 from grsm_dist.driver.seeds import SEARCH, Seeds
@@ -32,7 +33,7 @@ class Noise:
 
 @dataclass(frozen=True)
 class Check:
-    x: dict[str, float]
+    x: dict[str, Any]
     runs: int
     """Those with a seed of their own that went well."""
     outputs: dict[str, Noise]

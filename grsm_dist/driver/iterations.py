@@ -129,7 +129,7 @@ class MethodStepper:
         """Whether a stored run will do for one at another point. Another NumPy can change a point's last bits."""
         space = self._plan.space
         one, other = space.to_vectors([stored.x, asked])
-        return bool((abs(one - other) <= ROUNDING * (abs(one) + space.step)).all())
+        return bool((abs(one - other) <= ROUNDING * (abs(one) + space.step) * ~space.discrete).all())
 
     def _before_first(self) -> IterationRow:
         plan = self._plan

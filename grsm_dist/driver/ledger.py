@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from grsm_dist.driver.plan import Plan
 from grsm_dist.simulators.outcome import LOST
+from grsm_dist.spec.space import Point
 from grsm_dist.stats.arrays import Array
 from grsm_dist.store.rows import OK, IterationRow, Record, RunRow
 
@@ -26,7 +27,7 @@ class Trial(NamedTuple):
     in_budget: bool
     stream: int
     seed: int
-    x: tuple[float, ...]
+    x: Point
 
 
 class Ledger:

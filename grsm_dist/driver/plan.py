@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from grsm_dist.errors import InputError
 from grsm_dist.methods import resolve_method
 from grsm_dist.methods.base import Method, Problem
 from grsm_dist.spec.formulas import Formula
@@ -36,12 +37,18 @@ class Plan:
         space = Space.of(spec)
         problem = Problem(space, tuple(map(str, spec.objective.bounds)), _exact_outputs(spec, space))
         method, method_table = resolve_method(spec.method)
+        if not len(space.start) and (method_table["name"] != "none" or spec.kkt is not None):
+            raise InputError(
+                "inputs: every input is fixed, or decided by an equality, so there is nothing to search or to test. "
+                'Give one a range. To evaluate this one point, set method.name to "none", with no [kkt]'
+            )
         method.check(problem, spec.study.budget)
         kkt = None
         if spec.kkt is not None:
             from grsm_dist.methods.kkt import Kkt
 
             kkt = validate(Kkt, spec.kkt, within=["kkt"])
+            kkt.check(problem)
         filled = {"method": method_table, "kkt": kkt and kkt.model_dump(mode="json")}
         return cls(spec.model_copy(update=filled), problem, method, kkt, revision)
 

@@ -8,8 +8,9 @@ Nothing is saved for the sake of resuming. The tables are the whole state, and a
 2. The request is compared with `study.json`. A different question is refused. A higher budget is an extension. Changed
    code needs the user's word, and begins a new *revision*, in which failed runs get new retries. `sameness`
    looks at what the stored copy of the code does not show.
-3. Damaged parts are set aside. A solution stands only if all the rows that it counts are there, and nothing reopens
-   it. The others are removed before the new settings are written, so a kill in between is mended by the next resume.
+3. Damaged parts are set aside, and so are the tables of a simulator that never worked. A solution stands only if all
+   the rows that it counts are there, and nothing reopens it. The others are removed before the new settings are
+   written, so a kill in between is mended by the next resume.
 4. Each search with no solution gets a ledger of its stored rows (`backlog`). Its method starts from the last stored
    state, and asks for the same runs as before, since its random numbers depend on the iteration alone. Those in the
    ledger are not made again (`iterations`). If it asks for others, the stored ones stay in its history, and the
@@ -48,6 +49,7 @@ from grsm_dist.store.manifest import (
     write_code,
     write_manifest,
 )
+from grsm_dist.store.parts import ABANDONED, set_aside
 from grsm_dist.store.reader import faults_in, read_table
 from grsm_dist.store.rows import OK, TABLES
 
@@ -76,7 +78,9 @@ def _recover(
     with store_errors(files, "read"):
         stored = read_manifest(files) if holds_study(files) else None
     spec = request.plan.spec
-    tables = {table: read_table(files, table, spec) for table in TABLES}
+    # A request with other inputs is refused below, and until then must not decide the columns' types.
+    as_stored = spec.model_copy(update={"inputs": stored.spec().inputs}) if stored else spec
+    tables = {table: read_table(files, table, as_stored) for table in TABLES}
     runs, iterations, solutions = (contents.rows for contents in tables.values())
     if newest_version(iterations) > request.plan.method.version.number:
         raise InputError(f"{files.location}: a newer grsm-dist, with a newer method, has run this study. Upgrade")
@@ -101,9 +105,18 @@ def _recover(
         write_manifest(files, opened)
         raised, mended = spec.study.budget > stored.spec().study.budget, manifest.revision > stored.revision
         solutions = standing_solutions(runs, iterations, solutions, raised, mended, spec.study.postreplicates)
-    if not good and manifest.revision > (stored.revision if stored else 0):
+    if stored and not good and manifest.revision > stored.revision:
         # What a method did to get away from a simulator that never worked is no part of the search. It begins anew.
         runs, iterations, solutions = runs.filter(pc.equal(runs["iteration"], 0)), iterations[:0], solutions[:0]
+        if len(runs) < len(tables["runs"].rows) or len(tables["iterations"].rows):
+            parts = [part for contents in tables.values() for part in contents.parts]
+            with store_errors(files, "write"):
+                for part in parts:
+                    set_aside(files, part, ABANDONED)
+            detail = f"no run had gone well. The tables as they were are in {ABANDONED}/: "
+            detail += ", ".join(part.path for part in parts)
+            write_manifest(files, opened.with_event(ABANDONED, detail))
+            manifest = manifest.with_event(ABANDONED, detail)
     with store_errors(files, "write"):
         appenders = {table: Appender(files, table, spec, contents) for table, contents in tables.items()}
         for table, kept in (("solutions", solutions), ("iterations", iterations), ("runs", runs)):

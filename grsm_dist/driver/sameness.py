@@ -67,7 +67,7 @@ def _repeated(
     good = good.filter(pc.greater_equal(good["revision"], stored.first_revision_of_code))
     if not len(good):
         return None
-    (row,) = to_rows("runs", good.slice(len(good) - 1).append_column("extra", pa.nulls(1)))
+    (row,) = to_rows("runs", good.slice(len(good) - 1).append_column("extra", pa.nulls(1)), request.plan.spec.inputs)
     names, again = _deciding_outputs(request), repeat(row, stored.unlisted.made)
     if again.status != OK:
         return f"run {row.run} now fails:\n{again.error}\n"

@@ -87,7 +87,7 @@ def choose_in_table(spec: Spec, solutions: pa.Table) -> SolutionRow | None:
     y = {name: numbers(solutions, f"y_{name}") for name in spec.objective.outputs}
     se = {name: numbers(solutions, f"se_{name}") for name in spec.objective.outputs}
     index = choose(spec, y, se, numbers(solutions, "replicates"), numbers(solutions, "macroreplicate"))
-    return None if index is None else to_rows("solutions", solutions.slice(index, 1))[0]
+    return None if index is None else to_rows("solutions", solutions.slice(index, 1), spec.inputs)[0]
 
 
 def choose_in_finished(spec: Spec, solutions: pa.Table, runs: pa.Table) -> SolutionRow | None:

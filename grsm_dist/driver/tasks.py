@@ -21,7 +21,7 @@ SLICE = 0.25
 
 
 class Runs(NamedTuple):
-    runs: list[tuple[Sequence[float], int]]
+    runs: list[tuple[Sequence[Any], int]]
     """Each run's point and seed."""
 
 
@@ -57,7 +57,7 @@ class Worker:
         return _make_searches(executor, self._plan, jobs.ledgers)
 
 
-def _make_runs(executor: Executor, runs: list[tuple[Sequence[float], int]]) -> Reporting:
+def _make_runs(executor: Executor, runs: list[tuple[Sequence[Any], int]]) -> Reporting:
     outcomes: list[Outcome] = []
     due = time.monotonic() + SLICE
     for started, run in enumerate(runs, 1):

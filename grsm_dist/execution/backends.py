@@ -45,7 +45,7 @@ def packed(backend: Backend, config: SimulatorConfig, function: Callable[..., An
 
 
 def run_once(
-    config: SimulatorConfig, code: Code, function: Callable[..., Any] | None, point: Sequence[float], seed: int
+    config: SimulatorConfig, code: Code, function: Callable[..., Any] | None, point: Sequence[Any], seed: int
 ) -> Result:
     """One run of a `packed` function on this machine, which leaves nothing behind."""
     config = with_snapshot(dataclasses.replace(config, delivers=False))

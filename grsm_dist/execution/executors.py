@@ -32,7 +32,7 @@ class Executor(Protocol):
     used: list[FileUse]
     """What its runs have done with unlisted files. Whoever passes that on to the driver empties it."""
 
-    def start(self, point: Sequence[float], seed: int) -> None: ...
+    def start(self, point: Sequence[Any], seed: int) -> None: ...
 
     def wait(self, seconds: float) -> Outcome | None:
         """The outcome of the run that was started, or None if it is still going after `seconds`."""
@@ -58,7 +58,7 @@ class InProcessExecutor:
         if self._here:
             sys.path.insert(sys.path.index(""), self._here)
 
-    def start(self, point: Sequence[float], seed: int) -> None:
+    def start(self, point: Sequence[Any], seed: int) -> None:
         self._run = point, seed
 
     def wait(self, seconds: float) -> Outcome:
@@ -87,7 +87,7 @@ class SupervisedExecutor:
         self._process: SupervisedProcess | None = None
         self.used: list[FileUse] = []
 
-    def start(self, point: Sequence[float], seed: int) -> None:
+    def start(self, point: Sequence[Any], seed: int) -> None:
         if self._process is not None and self._process.has_ended():
             self.close()
         allowed = self._config.timeout or math.inf

@@ -92,11 +92,11 @@ def trial_executor(spec: Spec, code: Code, config: SimulatorConfig, folder: str 
 @contextlib.contextmanager
 def local_runs(
     spec: Spec, code: Code, config: SimulatorConfig | None = None, folder: str | None = None
-) -> Iterator[Callable[[Sequence[float], int], Outcome]]:
+) -> Iterator[Callable[[Sequence[Any], int], Outcome]]:
     """Gives a function that makes one attempt at a point with a seed, at a `trial_executor`."""
     with trial_executor(spec, code, config or SimulatorConfig.of(spec, code), folder) as executor:
 
-        def simulate(point: Sequence[float], seed: int) -> Outcome:
+        def simulate(point: Sequence[Any], seed: int) -> Outcome:
             executor.start(point, seed)
             return finish_run(executor)
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from grsm_dist.methods.base import Asking, Batch, Problem
+from grsm_dist.methods.walls import check_walls, design_inside, walls_at
 from grsm_dist.spec.values import Positive, Probability, Table, Whole
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.binding import Slacks, binding_test
@@ -31,7 +32,7 @@ _MOST_COMPOSITE_INPUTS = 30
 _FULLY_REPLICATED = 8
 """A design with more points than this is repeated less often, as it is the number of runs that sharpens a slope."""
 _TOUCHING = 0.01
-"""Half widths within which a bound, or a constraint without noise, binds."""
+"""Half widths within which a bound, an input constraint or a constraint without noise, binds."""
 _ROUNDING = 1e-6
 _MOST_UNEXPLAINED = 0.5
 """`consistent` must rule out that this share of the objective's gradient is unexplained: an angle of 30 degrees."""
@@ -69,6 +70,10 @@ class Kkt(Table):
     order: Annotated[Whole, Field(ge=1, le=2)] = 2
     width: Annotated[Positive, Field(le=1000)] = 1.0
     """Half the width of the local area, in each input's steps."""
+
+    def check(self, problem: Problem) -> None:
+        """Raises `InputError` for a space in which there are no gradients to test."""
+        check_walls(problem.space, "the optimality test", 'Leave out [kkt]: the method "auto" searches without it')
 
     def most_runs(self, problem: Problem) -> int:
         """An upper bound on the runs that `examine` asks for."""
@@ -111,12 +116,17 @@ class Kkt(Table):
         """Runs the design, each run on a stream of its own. Gives the fit, or the reason why there is none."""
         design = self._design(len(point))
         repeats = self._repeats(len(design))
-        centre, half_width = area_inside(
-            design, point, self.width * problem.space.step, problem.space.low, problem.space.high
-        )
+        space = problem.space
+        centre, half_width = area_inside(design, point, self.width * space.step, space.low, space.high)
+        if space.constraints:
+            if (inside := design_inside(space, centre, design * half_width)) is None:
+                return "The input constraints leave no room for a design around the point."
+            centre, half_width = inside[0], inside[1] * half_width
         if not np.array_equal(centre, point):
             design = np.vstack([design, np.zeros(len(point))])
-        points = np.repeat(place(design, centre, half_width, problem.space.low, problem.space.high), repeats, axis=0)
+        points = np.repeat(
+            space.nearest(place(design, centre, half_width, space.low, space.high), point), repeats, axis=0
+        )
         outputs = yield Batch(points, range(self.replicates, self.replicates + len(points)), "kkt")
 
         ok = ~np.isnan(outputs).any(axis=1)
@@ -156,8 +166,10 @@ class Kkt(Table):
                 "cannot be trusted. Lower kkt.width."
             )
 
-        bounds, normals = _binding_bounds(problem, point, local.half_width)
-        units = np.concatenate([local.units[1:], local.half_width @ np.abs(normals)])
+        walls = walls_at(problem.space, point, local.half_width, bounds=True)
+        touched = np.flatnonzero(walls.gaps <= _TOUCHING)
+        bounds, normals = [walls.texts[i] for i in touched], walls.normals[touched].T
+        units = np.concatenate([local.units[1:], walls.units[touched]])
         covariance = output_covariance(fit, noisy)
         every = gradients_at(fit, covariance, local.point, normals)
         texts = [*problem.constraints, *bounds]
@@ -207,17 +219,6 @@ def _why_blurred(order: int, binds: bool, noisy: bool) -> str:
     if noisy:
         return "The gradients are too noisy to tell. Raise kkt.replicates or kkt.width."
     return "The polynomial fits too loosely to tell. Lower kkt.width."
-
-
-def _binding_bounds(problem: Problem, point: Array, half_width: Array) -> tuple[list[str], Array]:
-    """The bounds that the point touches, and as columns the gradients of their slacks, all in half widths."""
-    texts, normals = [], []
-    for i, name in enumerate(problem.space.names):
-        for sign, relation, bound in ((1, ">=", problem.space.low[i]), (-1, "<=", problem.space.high[i])):
-            if sign * (point[i] - bound) <= _TOUCHING * half_width[i]:
-                texts.append(f"{name} {relation} {bound:.12g}")
-                normals.append(sign * (np.arange(len(point)) == i))
-    return texts, np.reshape(normals, (-1, len(point))).T
 
 
 def _multipliers(

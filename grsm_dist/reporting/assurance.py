@@ -1,6 +1,6 @@
 """How far the answer can be trusted, in sentences: what the user must know first, and what verification came to."""
 
-from grsm_dist.formatting import counted, number, output_text
+from grsm_dist.formatting import counted, number, output_text, value_text
 from grsm_dist.results.answer import Answer
 from grsm_dist.results.contradictions import Contradiction
 from grsm_dist.results.verification import Verification
@@ -42,7 +42,7 @@ def verified_sentences(best: Answer) -> list[str]:
     elif best.verified:
         sentences.append(f"Verified: every constraint holds, at {_percent(done.confidence)} confidence. {_cost(done)}")
     if done.moved_from:
-        point = ", ".join(f"{name} = {number(value, 8)}" for name, value in done.moved_from.items())
+        point = ", ".join(f"{name} = {value_text(value)}" for name, value in done.moved_from.items())
         sentences.append(
             f"This point is a step back from the search's own answer, which was not shown to hold: {point}."
         )

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grsm_dist.formatting import input_text, output_text
+from grsm_dist.formatting import output_text
 from grsm_dist.reporting.comparison import cautions, final_cells, findings
+from grsm_dist.reporting.phrases import input_text
 from grsm_dist.reporting.plots.comparison import compared_finals, compared_progress
 from grsm_dist.reporting.plots.path import path_plot
 from grsm_dist.reporting.plots.progress import progress_plot
@@ -118,11 +119,13 @@ def decisions_of(study: Snapshot, leader: int) -> Decisions:
         if shown + len(steps) > _MOST_ROWS:
             break
         shown += len(steps)
-        logs.append(Log(search, count, [(row, _cells(spec, row, outputs)) for row in to_rows("iterations", steps)]))
+        logs.append(
+            Log(search, count, [(row, _cells(spec, row, outputs)) for row in to_rows("iterations", steps, spec.inputs)])
+        )
     all_columns = len(inputs) == len(spec.inputs) and len(outputs) == len(spec.objective.outputs)
     return Decisions(inputs, outputs, logs, len(searches), all_columns and shown == len(study.iterations))
 
 
 def _cells(spec: Spec, row: IterationRow, outputs: list[str]) -> list[str]:
     estimates = [output_text(row.y[name]) if name in row.y else "" for name in outputs]
-    return [*map(input_text, row.x[:_MOST_INPUTS], (given.half_width for given in spec.inputs.values())), *estimates]
+    return [*map(input_text, row.x[:_MOST_INPUTS], spec.inputs.values()), *estimates]

@@ -1,8 +1,9 @@
 """A summary in sentences and table cells, which the terminal, the notebook and the report share."""
 
-from grsm_dist.formatting import counted, digits_for, number
+from grsm_dist.formatting import counted, digits_for, number, value_text
 from grsm_dist.results.answer import Answer
 from grsm_dist.results.summary import Spread, Summary
+from grsm_dist.spec.inputs import Input, Value
 from grsm_dist.store.rows import CONFIRMATION, POSTREPLICATE, VERIFICATION
 
 _STANDINGS = {
@@ -42,6 +43,13 @@ def source_sentence(summary: Summary, best: Answer) -> str:
     return "These are the search's own estimates, which tend to flatter the point. No fresh run has checked them."
 
 
+def input_text(value: Value, given: Input) -> str:
+    """Fine enough to show a hundredth of the input's step, however far from zero it is."""
+    if not isinstance(value, float) or given.choices or given.fixed:
+        return value_text(value, 15)
+    return number(value, max(6, digits_for(value, given.half_width * (value if given.logged else 1) / 10)))
+
+
 def output_cells(best: Answer) -> list[tuple[str, str, str]]:
     """Each output's name, mean and interval."""
     cells = []
@@ -70,6 +78,10 @@ def spread_sentence(spread: Spread, constrained: bool) -> str:
     feasible = f"; {spread.feasible:,} of them meet every constraint on those" if constrained else ""
     failed = f" That leaves out {counted(spread.failed, 'failed run')}." * bool(spread.failed)
     return f"Over {spread.count:,} final points, by {source}{feasible}.{failed}"
+
+
+def choice_sentences(spread: Spread) -> list[str]:
+    return [f"Searches that ended at each {name}: {_listed(counts)}." for name, counts in spread.choices.items()]
 
 
 def verdict_sentences(best: Answer) -> list[str]:

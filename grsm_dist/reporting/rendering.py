@@ -6,7 +6,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from grsm_dist.formatting import counted, input_text, output_text, printable
+from grsm_dist.formatting import counted, output_text, printable
 from grsm_dist.reporting import assurance, phrases
 
 _LONGEST = 3000
@@ -39,7 +39,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        input=lambda value, given: input_text(value, given.half_width),
+        input=phrases.input_text,
         output=output_text,
         counted=counted,
         clipped=clipped,

@@ -18,7 +18,7 @@ from grsm_dist.results.contradictions import Contradiction, contradictions_of
 from grsm_dist.results.verification import Verification, verification_of, visits_in
 from grsm_dist.spec.model import Spec
 from grsm_dist.spec.space import Space
-from grsm_dist.store.columns import numbers, outputs_among, to_rows
+from grsm_dist.store.columns import numbers, outputs_among, to_rows, vectors_in
 from grsm_dist.store.reader import Snapshot, details_of
 from grsm_dist.store.rows import CONFIRMATION, OK, POSTREPLICATE, VERIFICATION, RunRow, SolutionRow
 
@@ -29,8 +29,8 @@ class Answer:
 
     Attributes
     ----------
-    x : dict of str to float
-        The value of each input.
+    x : dict of str to float, int, str or bool
+        The value of each input, of the type that the simulator is given.
     y : dict of str to float
         The mean of each output there.
     se : dict of str to float
@@ -84,7 +84,7 @@ class Answer:
     {'f1 <= 4': 'holds'}
     """
 
-    x: dict[str, float]
+    x: dict[str, Any]
     y: dict[str, float]
     se: dict[str, float]
     intervals: dict[str, tuple[float, float]]
@@ -207,7 +207,7 @@ class _Search:
     """The rows of the search that found the answer. Only its fresh runs become Python objects."""
 
     def __init__(self, study: Snapshot, solution: SolutionRow) -> None:
-        self._spec, self._solution = study.spec, solution
+        self._spec, self._space, self._solution = study.spec, Space.of(study.spec), solution
         runs, steps = (
             table.filter(pc.equal(table["macroreplicate"], solution.macroreplicate))
             for table in (study.runs, study.iterations)
@@ -216,9 +216,9 @@ class _Search:
         earlier = pc.or_(runs["in_budget"], pc.equal(runs["purpose"], POSTREPLICATE))
         good = runs.filter(pc.and_(earlier, pc.equal(runs["status"], OK)))
         y = {name: numbers(good, f"y_{name}") for name in outputs_among(good.column_names)}
-        self.background = Background(self._points(good), y)
+        self.background = Background(vectors_in(good, self._space), y)
         last = steps.filter(pc.equal(steps["iteration"], solution.iterations - 1))
-        self._estimates = to_rows("iterations", last)[0].y if len(last) else {}
+        self._estimates = to_rows("iterations", last, study.spec.inputs)[0].y if len(last) else {}
         self.details = details_of(study, solution.macroreplicate, solution.iterations - 1)
 
     def fresh_runs(self, purpose: str) -> list[RunRow]:
@@ -226,8 +226,10 @@ class _Search:
         return [run for run in self._last_attempts(purpose) if run.x == self._solution.x and self._solution.iterations]
 
     def verification_runs(self) -> list[RunRow]:
-        final = Space.of(self._spec).to_vectors([self._solution.x])
-        ends = set(numbers(self._steps, "iteration")[(self._points(self._steps) == final).all(axis=1)].tolist())
+        final = self._space.to_vectors([self._solution.x])
+        ends = set(
+            numbers(self._steps, "iteration")[(vectors_in(self._steps, self._space) == final).all(axis=1)].tolist()
+        )
         return [run for run in self._last_attempts(VERIFICATION) if run.iteration in ends]
 
     def contradictions(self, samples: dict[str, Sample]) -> list[Contradiction]:
@@ -236,11 +238,8 @@ class _Search:
         return contradictions_of(self._spec.objective, self._estimates, self.details, samples, self.background)
 
     def _last_attempts(self, purpose: str) -> list[RunRow]:
-        rows = to_rows("runs", self._runs.filter(pc.equal(self._runs["purpose"], purpose)))
+        rows = to_rows("runs", self._runs.filter(pc.equal(self._runs["purpose"], purpose)), self._spec.inputs)
         return list({row.run: row for row in sorted(rows, key=lambda row: (row.run, row.attempt))}.values())
-
-    def _points(self, rows: pa.Table) -> np.ndarray:
-        return np.column_stack([numbers(rows, f"x_{name}") for name in self._spec.inputs])
 
 
 def _best_incumbent(study: Snapshot) -> SolutionRow | None:
@@ -253,5 +252,5 @@ def _best_incumbent(study: Snapshot) -> SolutionRow | None:
     index = choose(study.spec, y, se, np.zeros(len(latest), dtype=np.int64), numbers(latest, "macroreplicate"))
     if index is None:
         return None
-    (row,) = to_rows("iterations", latest.slice(index, 1))
+    (row,) = to_rows("iterations", latest.slice(index, 1), study.spec.inputs)
     return SolutionRow(row.macroreplicate, row.x, row.y, {}, 0, row.spent, "", row.reason, None, None, 0, 0)

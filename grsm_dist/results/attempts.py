@@ -31,7 +31,7 @@ def commonest_failures(study: Snapshot, most: int) -> list[Failure]:
     # NumPy owns a column, which must not be left to Arrow's threads: see `open_parquet`.
     groups = kinds.group_by(["status", "wording"], use_threads=False).aggregate([("row", "count"), ("row", "min")])
     groups = groups.sort_by([("row_count", "descending"), ("row_min", "ascending")]).slice(0, most)
-    examples = to_rows("runs", failed.take(groups["row_min"]))
+    examples = to_rows("runs", failed.take(groups["row_min"]), study.spec.inputs)
     return [Failure(*pair) for pair in zip(groups["row_count"].to_pylist(), examples, strict=True)]
 
 

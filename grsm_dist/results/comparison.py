@@ -110,10 +110,11 @@ def _names(locations: Sequence[str]) -> list[str]:
 
 
 _MOST_NAMED = 10
+_DOMAIN = "type", "low", "high"
 
 
 def check_one_problem(studies: Sequence[Snapshot]) -> None:
-    """The method, the start, the steps, the budget and the seed are free: they are what one compares."""
+    """The method, the start, the steps, the scales, the budget and the seed are free: they are what one compares."""
     first, *others = studies
     for other in others:
         if found := list(_described(_problem(first), _problem(other))):
@@ -128,7 +129,9 @@ def _problem(study: Snapshot) -> dict[str, Any]:
     spec, code = study.spec, study.manifest.code
     return {
         "inputs": sorted(spec.inputs),
-        **{f"inputs.{name}.{end}": getattr(spec.inputs[name], end) for name in spec.inputs for end in ("low", "high")},
+        **{f"inputs.{name}.{key}": getattr(spec.inputs[name], key) for name in spec.inputs for key in _DOMAIN},
+        **{f"inputs.{name}.choices": given.choices and sorted(given.choices) for name, given in spec.inputs.items()},
+        "objective.input_constraints": sorted("".join(text.split()) for text in spec.objective.input_constraints),
         "objective": f"{spec.objective.sense} {spec.objective.output}",
         "objective.constraints": sorted(map(str, spec.objective.bounds)),
         "the simulator": code.entry,

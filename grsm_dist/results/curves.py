@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from grsm_dist.driver.fresh_runs import checkpoint_marks
 from grsm_dist.driver.selection import TAIL
 from grsm_dist.results.finals import finals_of
+from grsm_dist.spec.space import Space
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.intervals import binary_unit, highest_chance, mean_and_error, ones_among, student_quantile
 from grsm_dist.store.columns import numbers
@@ -68,10 +69,11 @@ def fresh_curves(study: Snapshot, outputs: Sequence[str], until: int = 0) -> Cur
     rows = _Steps(study).latest(finals.macroreplicates, marks)
     incumbents = {"macroreplicate": np.repeat(finals.macroreplicates, len(marks))}
     is_final = np.ones(rows.shape, dtype=bool)
-    for name, given in study.spec.inputs.items():
-        x = np.where(rows >= 0, numbers(study.iterations, f"x_{name}")[rows], given.start)
+    space = Space.of(study.spec)
+    for name, start in space.named(space.to_points(space.start)[0]).items():
+        x = np.where(rows >= 0, numbers(study.iterations, f"x_{name}")[rows], start)
         incumbents[f"x_{name}"] = x.ravel()
-        is_final &= x == finals.x[name][:, None]
+        is_final &= x == np.array(finals.x[name], dtype=x.dtype)[:, None]
     found, solutions = (
         _checkpoint_runs(study, pd.DataFrame(incumbents), outputs),
         study.solutions.sort_by("macroreplicate"),

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from grsm_dist.spec.inputs import Value
 from grsm_dist.spec.model import Objective
 from grsm_dist.stats.arrays import Array
-from grsm_dist.store.columns import numbers
+from grsm_dist.store.columns import numbers, values_of
 from grsm_dist.store.reader import Snapshot
 
 
@@ -17,7 +18,7 @@ class Finals:
     """One entry for each ended search, in order."""
 
     macroreplicates: NDArray[np.int64]
-    x: dict[str, Array]
+    x: dict[str, list[Value]]
     y: dict[str, Array]
     """The objective and the constrained outputs. All are NaN for a search that has no value."""
     valued: NDArray[np.bool_]
@@ -35,7 +36,7 @@ def finals_of(study: Snapshot) -> Finals:
     y = {name: numbers(solutions, f"y_{name}") for name in objective.outputs}
     valued = np.isfinite(list(y.values())).all(axis=0) & (numbers(solutions, "replicates") >= fresh)
     y = {name: np.where(valued, values, np.nan) for name, values in y.items()}
-    x = {name: numbers(solutions, f"x_{name}") for name in study.spec.inputs}
+    x = {name: values_of(solutions, name, given) for name, given in study.spec.inputs.items()}
     owners, spent = numbers(solutions, "macroreplicate"), numbers(solutions, "spent")
     failed = int((study.spec.study.postreplicates - numbers(solutions, "replicates"))[valued].sum())
     return Finals(owners, x, y, valued, meets_constraints(objective, y), spent, fresh, failed)

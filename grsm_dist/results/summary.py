@@ -1,12 +1,16 @@
 """Where a study stands and what it has found. This is what `status` and the end of `run` show."""
 
+import itertools
+from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from grsm_dist.driver.verification.visits import confidence_of
+from grsm_dist.formatting import value_text
 from grsm_dist.methods.base import FAILED, INFEASIBLE
 from grsm_dist.results.answer import Answer, answer_of
 from grsm_dist.results.finals import finals_of
@@ -16,6 +20,8 @@ from grsm_dist.store.manifest import StudyState
 from grsm_dist.store.reader import Snapshot
 from grsm_dist.store.rows import OK
 
+_SHARES = 0.1, 0.5, 0.9
+
 
 @dataclass(frozen=True)
 class Spread:
@@ -23,6 +29,7 @@ class Spread:
 
     count: int
     x: dict[str, tuple[float, float, float]]
+    """Of the inputs that are numbers. A quantile of whole or listed ones is a value at which a search ended."""
     y: dict[str, tuple[float, float, float]]
     feasible: int
     """How many have means that meet every constraint."""
@@ -30,6 +37,8 @@ class Spread:
     """Whether `y` comes from post-replicates. If not, it holds the searches' own estimates."""
     failed: int
     """Post-replicates that failed, and are not in those means."""
+    choices: dict[str, dict[str, int]]
+    """For the inputs that are words or booleans: how many searches ended at each, commonest first."""
 
 
 @dataclass(frozen=True)
@@ -98,8 +107,18 @@ def _spread(study: Snapshot) -> Spread | None:
         return None
 
     def quantiles(values: Array) -> tuple[float, float, float]:
-        low, median, high = np.quantile(values[finals.valued], [0.1, 0.5, 0.9]).tolist()
+        low, median, high = np.quantile(values[finals.valued], _SHARES).tolist()
         return low, median, high
 
-    x, y = ({name: quantiles(values) for name, values in named.items()} for named in (finals.x, finals.y))
-    return Spread(count, x, y, int(finals.feasible.sum()), finals.fresh, finals.failed)
+    x: dict[str, Any] = {}
+    choices = {}
+    for name, given in study.spec.inputs.items():
+        values: list[Any] = sorted(itertools.compress(finals.x[name], finals.valued))
+        if not given.ordered:
+            choices[name] = dict(Counter(map(value_text, values)).most_common())
+        elif given.continuous:
+            x[name] = quantiles(np.array(finals.x[name]))
+        else:
+            x[name] = tuple(values[round(share * (count - 1))] for share in _SHARES)
+    y = {name: quantiles(values) for name, values in finals.y.items()}
+    return Spread(count, x, y, int(finals.feasible.sum()), finals.fresh, finals.failed, choices)

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from grsm_dist.driver.evidence import Background
 from grsm_dist.driver.verification.margins import margins_of
@@ -25,7 +25,7 @@ class Verification:
     allowed: int
     runs: int = 0
     points: int = 0
-    moved_from: dict[str, float] | None = None
+    moved_from: dict[str, Any] | None = None
     """The search's own answer, if another point has taken its place."""
     runs_needed: int | None = None
     """If it did not succeed: about how high `study.verify` would have to be. None if no number would do."""

@@ -8,7 +8,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, Self
 
@@ -20,6 +20,7 @@ from grsm_dist.simulators.declared import MAX_FILE_BYTES, DeclaredOutputs
 from grsm_dist.simulators.outcome import BAD_OUTPUT, EXCEPTION, Result, death, failure
 from grsm_dist.simulators.outputs import MAX_OUTPUT_BYTES, read_outputs
 from grsm_dist.simulators.run_folder import kept_files, run_folder
+from grsm_dist.simulators.shell import script_among
 from grsm_dist.simulators.templates import Deck, Template
 from grsm_dist.spec.formulas import FormulaError
 
@@ -46,6 +47,8 @@ class CommandTemplate:
             arguments = [Template.parse(argument, examples, formulas) for argument in shlex.split(config.entry)]
             if any("\0" in str(examples[name]) for argument in arguments for name in argument.names):
                 raise InputError("a parameter holds a NUL character, which no argument can. Put it in a template")
+            if (script := script_among(shlex.split(config.entry))) is not None:
+                arguments[script] = arguments[script].for_shell(config.words)
         decks = {}
         for name in config.templates:
             with blaming(f"simulator.templates: {name}"):
@@ -64,7 +67,18 @@ def check_placeholders(spec: "Spec", code: Code) -> None:
     config = SimulatorConfig.of(spec, code)
     DeclaredOutputs(config)
     if config.is_command:
-        CommandTemplate.of(config, code.contents.__getitem__)
+        # A format or a deck's encoding that suits the start may not suit every choice.
+        kinds = [
+            list(
+                {
+                    each if isinstance(each, str) else type(each): each for each in given.choices or [given.start]
+                }.values()
+            )
+            for given in spec.inputs.values()
+        ]
+        for turn in range(max(map(len, kinds))):
+            start = tuple(own[turn % len(own)] for own in kinds)
+            CommandTemplate.of(replace(config, start=start), code.contents.__getitem__)
 
 
 def check_installed(config: SimulatorConfig) -> None:

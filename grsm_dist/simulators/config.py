@@ -29,6 +29,8 @@ class SimulatorConfig:
     entry: str
     inputs: tuple[str, ...]
     start: tuple[Any, ...]
+    words: dict[str, tuple[str, ...]]
+    """The choices of each input that is a word."""
     outputs: tuple[str, ...]
     """Those that every run must come to, the objective first."""
     returned: tuple[str, ...]
@@ -63,6 +65,9 @@ class SimulatorConfig:
             entry=code.entry,
             inputs=tuple(spec.inputs),
             start=tuple(given.start for given in spec.inputs.values()),
+            words={
+                name: own.choices for name, own in spec.inputs.items() if own.choices and isinstance(own.start, str)
+            },
             outputs=spec.objective.outputs,
             returned=tuple(name for name in spec.named_outputs if name not in spec.outputs),
             readings={name: Reading(s.file, s.way, getattr(s, s.way), s.reduce) for name, s in sources.items()},

@@ -8,11 +8,12 @@ import contextlib
 import difflib
 import json
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 from grsm_dist.errors import InputError
+from grsm_dist.simulators.shell import quoting
 from grsm_dist.spec.encodings import exact_encoding
 from grsm_dist.spec.formulas import Formula, FormulaError, parse_formula
 from grsm_dist.spec.suggestions import nearest
@@ -27,6 +28,7 @@ class _Field(NamedTuple):
     name: str
     format: str
     formula: Formula | None = None
+    quote: Callable[[str], str] = str
 
     @property
     def names(self) -> frozenset[str]:
@@ -34,7 +36,8 @@ class _Field(NamedTuple):
 
     def fill(self, values: Mapping[str, Any]) -> str:
         try:
-            return _written(self.formula.evaluate(values) if self.formula else values[self.name], self.format)
+            value = self.formula.evaluate(values) if self.formula else values[self.name]
+            return self.quote(_written(value, self.format))
         except (FormulaError, ValueError) as error:
             why = error if isinstance(error, FormulaError) else f"does not suit the format {self.format}"
             given = ", ".join(f"{name} = {values[name]!r}" for name in sorted(self.names))
@@ -79,6 +82,15 @@ class Template:
     def names(self) -> set[str]:
         return {name for piece in self.pieces if isinstance(piece, _Field) for name in piece.names}
 
+    def for_shell(self, words: Mapping[str, Sequence[str]]) -> Self:
+        """As a shell's script, in which each of these inputs' words stays one piece of text."""
+        pieces, before = list(self.pieces), ""
+        for place, piece in enumerate(pieces):
+            if isinstance(piece, _Field) and piece.name in words:
+                pieces[place] = piece._replace(quote=quoting(before, piece.name, words[piece.name]))
+            before += piece if isinstance(piece, str) else "x"
+        return replace(self, pieces=tuple(pieces))
+
     def fill(self, values: Mapping[str, Any]) -> str:
         """Raises `FormulaError` if a formula has no value."""
         return "".join(piece if isinstance(piece, str) else piece.fill(values) for piece in self.pieces)
@@ -99,7 +111,7 @@ class Deck:
             with contextlib.suppress(FormulaError):
                 deck.fill(examples)
         except UnicodeEncodeError:
-            raise InputError("its encoding cannot hold the text of a parameter. Save it as UTF-8") from None
+            raise InputError("its encoding cannot hold the text of a parameter or a choice. Save it as UTF-8") from None
         return deck
 
     def fill(self, values: Mapping[str, Any]) -> bytes:
@@ -121,7 +133,7 @@ def _field(inside: str, examples: Mapping[str, Any], strict: bool) -> _Field | N
         return _Field(name, form)
     if strict and _looks_meant(inside, examples):
         name = inside.partition(":")[0]
-        mend = "Write its format as in 12.5f" if name in examples else f"{nearest(name, examples)}\n{_OWN_BRACES}"
+        mend = "Write its format as in 12.5f" if name in examples else f"{nearest(name, examples)} ({_OWN_BRACES})"
         raise InputError(
             f"{{{inside}}} is no input, parameter or seed (as text it is written {{{{{inside}}}}}). {mend}"
         )

@@ -57,6 +57,8 @@ def differences(old: Any, new: Any, key: str = "") -> Iterator[Change]:
             yield from differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
     elif old != new and json.dumps(old) != json.dumps(new):  # The second test lets NaN equal NaN.
         yield Change(key, old, new)
+    elif key.startswith("inputs.") and key.endswith(".choices") and json.dumps(old) != json.dumps(new):
+        yield Change(key, old, new)  # To a simulator, 1, 1.0 and true are three things.
 
 
 def dotted(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:

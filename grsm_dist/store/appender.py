@@ -8,7 +8,7 @@ from grsm_dist.errors import StoreError
 from grsm_dist.spec.model import Spec
 from grsm_dist.store.columns import conform, in_order, outputs_among, outputs_with_values, schema_of, to_table
 from grsm_dist.store.files import Files
-from grsm_dist.store.parts import Part, list_parts, read_part, write_part
+from grsm_dist.store.parts import Part, list_parts, read_part, set_aside, write_part
 from grsm_dist.store.reader import TableContents
 from grsm_dist.store.rows import Row
 
@@ -22,13 +22,13 @@ class Appender:
     def __init__(self, files: Files, table: str, spec: Spec, contents: TableContents) -> None:
         """Takes over the table, first clearing up after any kill or damage."""
         self._files, self._table = files, table
-        self._inputs, self._required = list(spec.inputs), spec.objective.outputs
+        self._inputs, self._required = spec.inputs, spec.objective.outputs
         self._outputs = dict(contents.parts)
         self._valued = outputs_with_values(contents.rows)
         for part in list_parts(files, table)[1]:
             files.remove(part.path)
         for part in contents.damaged:
-            files.write(f"damaged/{part.path.replace('/', '-')}", files.read(part.path))
+            set_aside(files, part, "damaged")
         # An empty part fills each hole, so that a loss is reported once.
         for part in contents.damaged:
             self._write(part.first, part.last, part.generation + 1, self._to_table([]))

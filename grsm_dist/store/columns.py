@@ -1,11 +1,14 @@
 """The tables' schemas, and the conversion between rows and Arrow columns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from grsm_dist.spec.inputs import Input
+from grsm_dist.spec.space import Space, Vector
 from grsm_dist.store.rows import TABLES, Row
 
 _TYPES = {
@@ -22,14 +25,38 @@ _TYPES = {
 _BY_OUTPUT = ("y", "se")
 
 
-def schema_of(table: str, inputs: Sequence[str], outputs: Sequence[str]) -> pa.Schema:
+def schema_of(table: str, inputs: Mapping[str, Input], outputs: Sequence[str]) -> pa.Schema:
     fields = []
     for field in TABLES[table]._fields:
         if field in _TYPES:
             fields.append((field, _TYPES[field]))
+        elif field == "x":
+            fields += [(f"x_{name}", _type_of(given)) for name, given in inputs.items()]
         else:
-            fields += [(f"{field}_{name}", pa.float64()) for name in (inputs if field == "x" else outputs)]
+            fields += [(f"{field}_{name}", pa.float64()) for name in outputs]
     return pa.schema(fields)
+
+
+def _type_of(given: Input) -> pa.DataType:
+    """A list of both whole and real numbers is stored as real ones."""
+    kind, *others = set(map(type, given.choices or [given.start]))
+    return {int: pa.int64(), bool: pa.bool_(), str: pa.string(), float: pa.float64()}[float if others else kind]
+
+
+def values_of(data: pa.Table, name: str, given: Input) -> list[Any]:
+    """An input's column, with each value as the simulator was given it."""
+    listed = {choice: choice for choice in given.choices or ()}
+    values: list[Any] = data[f"x_{name}"].to_pylist()
+    return [listed.get(value, value) for value in values] if listed else values
+
+
+def vectors_in(data: pa.Table, space: Space) -> Vector:
+    """The point of each row, as a method sees it."""
+    columns = (
+        own.of(data[f"x_{name}"].to_pylist() if own.given.choices else data[f"x_{name}"].to_numpy())
+        for name, own in space.coordinates.items()
+    )
+    return np.hstack([np.empty((len(data), 0)), *columns])
 
 
 def outputs_among(columns: Iterable[str]) -> list[str]:
@@ -46,7 +73,7 @@ def in_order(required: Sequence[str], seen: Iterable[str]) -> list[str]:
     return [*required, *sorted(set(seen) - set(required))]
 
 
-def to_table(table: str, rows: Sequence[Row], inputs: Sequence[str], required: Sequence[str]) -> pa.Table:
+def to_table(table: str, rows: Sequence[Row], inputs: Mapping[str, Input], required: Sequence[str]) -> pa.Table:
     outputs = in_order(required, set[str]().union(*(row.y for row in rows)))
     schema = schema_of(table, inputs, outputs)
     if not rows:
@@ -64,13 +91,13 @@ def to_table(table: str, rows: Sequence[Row], inputs: Sequence[str], required: S
     return pa.Table.from_arrays([pa.array(*pair) for pair in zip(columns, schema.types, strict=True)], schema=schema)
 
 
-def to_rows(table: str, data: pa.Table) -> list[Any]:
+def to_rows(table: str, data: pa.Table, inputs: Mapping[str, Input]) -> list[Any]:
     """The rows of `data`, which has every column of `table`."""
     outputs = outputs_among(data.column_names)
     columns: list[Iterable[Any]] = []
     for field in TABLES[table]._fields:
         if field == "x":
-            columns.append(zip(*(data[n].to_pylist() for n in data.column_names if n.startswith("x_")), strict=True))
+            columns.append(zip(*(values_of(data, name, given) for name, given in inputs.items()), strict=True))
         elif field in _BY_OUTPUT:
             by_row = zip(*(data[f"{field}_{name}"].to_pylist() for name in outputs), strict=True)
             columns.append([{n: v for n, v in zip(outputs, row, strict=True) if v is not None} for row in by_row])

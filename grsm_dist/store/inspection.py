@@ -28,7 +28,7 @@ def inspect_table(files: Files, table: str, spec: Spec, sealed: Collection[str],
     try:
         contents = read_table(files, table, spec)
     except (pa.ArrowException, KeyError):
-        empty = schema_of(table, list(spec.inputs), spec.objective.outputs).empty_table()
+        empty = schema_of(table, spec.inputs, spec.objective.outputs).empty_table()
         return Inspection(empty, [f"{table} has a part whose columns are not those of the table"])
     faults = faults_in({table: contents}, sealed)
     with store_errors(files, "read"):
@@ -45,7 +45,7 @@ def inspect_table(files: Files, table: str, spec: Spec, sealed: Collection[str],
         faults += [f"{part.path} repeats the rows of another part" for part in replaced]
         faults += [f"{table} has no part at all"] * (not live)
     outputs = in_order(spec.objective.outputs, {name for data in pieces for name in outputs_among(data.column_names)})
-    schema = schema_of(table, list(spec.inputs), outputs)
+    schema = schema_of(table, spec.inputs, outputs)
     rows = pa.concat_tables(conform(data, schema) for data in pieces)
     for name in rows.column_names:
         if rows[name].null_count and not name.startswith(_NULLABLE):
@@ -69,5 +69,5 @@ def strangers_in_code(files: Files, code: CodeRecord) -> list[str]:
 def _salvage(files: Files, part: Part, spec: Spec) -> Iterator[pa.Table]:
     with contextlib.suppress(pa.ArrowException, OSError, KeyError, ValueError):
         data = open_parquet(files.read(part.path)).read()
-        schema = schema_of(part.table, list(spec.inputs), outputs_among(data.column_names))
+        schema = schema_of(part.table, spec.inputs, outputs_among(data.column_names))
         yield data.select(schema.names).cast(schema)

@@ -15,11 +15,12 @@ from grsm_dist.errors import InputError, StoreError
 from grsm_dist.spec.messages import validate
 from grsm_dist.spec.model import Spec
 from grsm_dist.store.files import LOCK, Files
+from grsm_dist.store.parts import ABANDONED
 from grsm_dist.store.rows import TABLES
 
 FORMAT = 1
 _NAME = "study.json"
-OWN_NAMES = {_NAME, LOCK, *TABLES, "job.json", "simulator", "kept", "damaged"}
+OWN_NAMES = {_NAME, LOCK, *TABLES, "job.json", "simulator", "kept", "damaged", ABANDONED}
 """All that the top of a study folder keeps for itself."""
 
 StudyState = Literal["running", "interrupted", "failed", "finished"]

@@ -16,6 +16,8 @@ import pyarrow.parquet as pq
 from grsm_dist.store.files import Files
 
 _NAME = re.compile(r"(\d{9})-(\d{9})-(\d+)-([0-9a-f]{16})\.parquet")
+ABANDONED = "abandoned"
+"""The folder, and the event, for the tables of searches that began anew when their simulator was mended."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,11 @@ def read_part(files: Files, part: Part, without: Collection[str] = ()) -> pa.Tab
         return file.read([name for name in file.schema_arrow.names if name not in without] if without else None)
     except (pa.ArrowException, OSError):
         return None
+
+
+def set_aside(files: Files, part: Part, folder: str) -> None:
+    """Copies a part to where no reader of the tables looks."""
+    files.write(f"{folder}/{part.path.replace('/', '-')}", files.read(part.path))
 
 
 def open_parquet(content: bytes) -> pq.ParquetFile:

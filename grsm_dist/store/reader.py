@@ -51,7 +51,7 @@ def read_table(files: Files, table: str, spec: Spec, without: Collection[str] = 
     sound = {part: data for part, data in found.items() if data is not None}
     outputs = {part: outputs_among(data.column_names) for part, data in sound.items()}
     valued = set[str]().union(*map(outputs_with_values, sound.values()))
-    schema = schema_of(table, list(spec.inputs), in_order(spec.objective.outputs, valued))
+    schema = schema_of(table, spec.inputs, in_order(spec.objective.outputs, valued))
     rows = pa.concat_tables([conform(data, schema) for data in sound.values()] or [schema.empty_table()])
     return TableContents(rows, outputs, [part for part in found if part not in sound], gaps_in(list(found)))
 

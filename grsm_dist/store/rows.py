@@ -3,7 +3,10 @@
 In a table, `x` becomes the columns `x_<input>`, `y` becomes `y_<output>` and `se` becomes `se_<output>`.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from grsm_dist.spec.space import Point
 
 OK = "ok"
 POSTREPLICATE = "postreplicate"
@@ -28,7 +31,7 @@ class RunRow(NamedTuple):
     in_budget: bool
     stream: int
     seed: int
-    x: tuple[float, ...]
+    x: "Point"
     status: str
     y: dict[str, float]
     extra: str | None
@@ -45,7 +48,7 @@ class IterationRow(NamedTuple):
     macroreplicate: int
     iteration: int
     spent: int
-    x: tuple[float, ...]
+    x: "Point"
     y: dict[str, float]
     decision: str
     reason: str
@@ -63,7 +66,7 @@ class SolutionRow(NamedTuple):
     """The end of one search. With `replicates` at 0, `y` is the search's own estimate."""
 
     macroreplicate: int
-    x: tuple[float, ...]
+    x: "Point"
     y: dict[str, float]
     se: dict[str, float]
     replicates: int

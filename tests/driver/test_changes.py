@@ -140,6 +140,10 @@ def test_a_simulator_that_always_raises_shows_its_traceback_point_and_seed(study
     columns = ["x_a", "x_b", "y_cost", "spent"]
     mended = Study.open(broken.parent / "out").solutions[columns]
     pd.testing.assert_frame_equal(mended, Study.open(tmp_path / "out").solutions[columns])
+    aside = pd.concat(map(pd.read_parquet, (broken.parent / "out/abandoned").glob("runs-*")))
+    assert aside.iteration.max() > 0
+    assert sorted(aside.started) == sorted(failed.runs.started)
+    assert "The searches began anew" in grsm_here("audit", broken.parent / "out").stdout
 
 
 def test_a_run_that_fails_once_is_retried_with_its_seed_and_changes_nothing(study, tmp_path):

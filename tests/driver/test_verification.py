@@ -11,8 +11,9 @@ import pytest
 import grsm_dist
 from grsm_dist.driver.ledger import Ledger
 from grsm_dist.driver.verification.verifier import Verifier
+from grsm_dist.methods.base import Batch
+from grsm_dist.methods.none import NoSearch
 from grsm_dist.results.verification import verification_of, visits_in
-from grsm_dist.spec.space import Space
 from tests.methods.stepping import plan_of, solve, verify
 from tests.support.folders import Page
 from tests.support.studies import SIMULATOR, assert_same_result, grsm_here, sets, write_study
@@ -28,12 +29,10 @@ def verified(simulate, plan, ledger, solution):
     return verification_of(plan.spec, solution, visits)[0], visits
 
 
-def after_a_search(then, rule="g <= 2", allowed=200, seed=1, space=None):
+def after_a_search(then, rule="g <= 2", allowed=200, seed=1):
     """The search sees g = a, and ends just under the bound. Verification sees `then(a, rng)`."""
     plan = plan_of(LINE, 30, "f", [rule], GRSM, seed=seed, verify=allowed)
     solution, ledger = solve(lambda x, seed: {"f": 5 - x["a"], "g": x["a"]}, plan)
-    if space:
-        plan = replace(plan, problem=replace(plan.problem, space=space(**vars(Space.of(plan.spec)))))
     return verified(lambda x, seed: {"f": 5 - x["a"], **then(x["a"], random.Random(seed))}, plan, ledger, solution)
 
 
@@ -66,13 +65,62 @@ def test_it_steps_back_from_an_infeasible_point_and_not_far(noise):
     assert 1.25 < visits[-1].x[0] <= 1.5
 
 
-def test_a_step_that_rounds_to_the_same_point_goes_further():
-    class Whole(Space):
-        def nearest(self, vectors):
-            return np.round(super().nearest(vectors))
+def stepping_back(inputs, slacks, texts=(), noise=0.1):
+    """From the start, with the runs of a search that sampled the space evenly. Each slack must be at least zero."""
 
-    end, visits = after_a_search(lambda a, rng: {"g": rng.gauss(a + 0.1, 0.1)}, space=Whole)
-    assert (end.outcome, visits[-1].x) == ("verified", (1.0,))
+    def simulate(x, seed):
+        rng = random.Random(seed)
+        return {"f": 1.0, **{f"g{i}": rng.gauss(slack, noise) for i, slack in enumerate(slacks(**x))}}
+
+    names = [name for name in simulate({name: given["start"] for name, given in inputs.items()}, 0) if name != "f"]
+    rules = [f"{name} >= 0" for name in names]
+    plan = plan_of(inputs, 60, "f", rules, {"name": "none"}, input_constraints=texts, verify=300)
+    plan = replace(plan, method=Sampling())
+    solution, ledger = solve(simulate, plan)
+    end, visits = verified(simulate, plan, ledger, solution)
+    assert end.outcome == "verified"
+    return visits[-1].x
+
+
+class Sampling(NoSearch):
+    def iterate(self, state, search):
+        yield Batch(search.problem.space.sample(60, search.rng), range(60), "design")
+        return (yield from super().iterate(state, search))
+
+
+def whole(start, high=20, **more):
+    return {"type": "int", "start": start, "low": 1, "high": high, **more}
+
+
+def test_whole_numbers_step_back_only_where_slack_is_lacking():
+    inputs = {"a": whole(8), "b": whole(12)}
+    assert stepping_back(inputs, lambda a, b: [a - 8.05, b - 11.5]) == (9, 12)
+
+
+@pytest.mark.parametrize("rule", ["a + b + c <= 30", "a + b + c == 30"])
+def test_where_an_input_constraint_binds_a_step_takes_from_the_input_that_can_spare_it(rule):
+    inputs = {"a": whole(8), "b": whole(12), "c": whole(10)}
+    assert stepping_back(inputs, lambda a, b, c: [a - 8.05, b - 11.5, c - 5], [rule]) == (9, 12, 9)
+
+
+def test_a_step_back_changes_a_word_a_flag_or_a_listed_number():
+    worths = {"x": -0.05, "y": -1, "z": 1, "w": -2}
+    assert stepping_back({"a": {"choices": list(worths), "start": "x"}}, lambda a: [worths[a]]) == ("z",)
+    assert stepping_back({"a": {"choices": [False, True], "start": False}}, lambda a: [a - 0.05]) == (True,)
+    assert repr(stepping_back({"a": {"choices": [1, 2.5, 4, 8], "start": 2.5}}, lambda a: [a - 2.55])) == "(4,)"
+
+
+@pytest.mark.parametrize("kind", ["real", "int"])
+def test_a_step_back_on_a_log_scale_is_a_ratio(kind):
+    (a,) = stepping_back({"a": whole(1000, 10**9, scale="log", type=kind)}, lambda a: [math.log10(a / 1100)])
+    assert 1100 < a < 2000
+
+
+def test_real_numbers_step_back_along_an_input_constraint():
+    inputs = {name: {"start": 5, "low": 0, "high": 10} for name in "ab"}
+    a, b = stepping_back(inputs, lambda a, b: [2 * a + b - 15.05], ["a + b <= 10"])
+    assert a + b <= 10
+    assert 15.05 < 2 * a + b < 15.6
 
 
 @pytest.mark.parametrize("beyond", [{"f": 1e300, "g": 0.5}, {"g": math.nan}])

@@ -7,8 +7,9 @@ import pytest
 
 from benchmarks.report.synthetic import write_synthetic
 from grsm_dist import Study
-from grsm_dist.formatting import input_text
 from grsm_dist.reporting.pages import decisions_of, report_page
+from grsm_dist.reporting.phrases import input_text
+from grsm_dist.spec.inputs import Input
 from grsm_dist.store.files import files_at
 from grsm_dist.store.reader import read_study
 from tests.support.folders import BAD_FORMULA, ERROR, FORMULA, MARKUP, SCRIPT, SUM, Page, folder, snapshot
@@ -91,7 +92,7 @@ def test_a_long_search_keeps_its_first_and_last_decisions(tmp_path):
 
 
 def test_an_input_far_from_zero_keeps_the_digits_that_its_step_moves():
-    assert input_text(10_000_001.8123, 0.2) == "10000001.812"
+    assert input_text(10_000_001.8123, Input(start=1e7, step=0.2)) == "10000001.812"
 
 
 def test_a_notebook_shows_the_summary_as_text():

@@ -37,6 +37,22 @@ def random_space(seed):
     return inputs, texts
 
 
+def random_polytope(seed):
+    """What `grsm`, `rsm` and the optimality tests take: real numbers, decades, fixed inputs and linear inequalities."""
+    rng, inputs, hidden, texts = random.Random(seed), {}, {}, []
+    for name in "abcde"[: rng.randint(2, 5)]:
+        kind, top = rng.choice(["real", "log"] if name in "ab" else ["real", "log", "fixed"]), rng.choice([3, 20, 1e4])
+        inputs[name], hidden[name] = {
+            "real": ({"low": -1.5, "high": top}, rng.uniform(0, top)),
+            "log": ({"low": 1e-3, "high": top, "scale": "log"}, top * 10 ** rng.uniform(-3, 0)),
+            "fixed": ({"low": 2, "high": 2}, 2),
+        }[kind]
+    for _ in range(rng.randint(1, 3)):
+        side = " + ".join(f"{rng.choice([-2, -1, 1, 3])} * {name}" for name in rng.sample(list(inputs), 2))
+        texts.append(f"{side} {rng.choice(['<', '<='])} {eval(side, {}, hidden) + 0.5!r}")
+    return inputs, texts
+
+
 def meets(inputs, texts, x):
     for name, given in inputs.items():
         if "choices" in given:

@@ -1,5 +1,6 @@
-"""SUMO, ngspice, WNTR and a Jupyter kernel, each as it is installed."""
+"""Ciw, SUMO, ngspice, WNTR and a Jupyter kernel, each as it is installed."""
 
+import itertools
 import json
 import math
 import os
@@ -13,7 +14,7 @@ import pytest
 from scipy import stats
 
 from grsm_dist import Study
-from tests.support.studies import ROOT, grsm, grsm_here
+from tests.support.studies import ROOT, grsm, grsm_here, sets
 
 AT_THE_START = """
 study = { budget = 1, postreplicates = 3 }
@@ -95,6 +96,69 @@ C1 out 0 {nano * 1e-9}
     corner = 1 / (2 * math.pi * 1000 * 100e-9)
     floor = -10 * math.log10(1 + (1e6 / corner) ** 2)
     assert y == pytest.approx({"Corner": corner, "again": corner, "floor": floor, "rows": 251}, rel=1e-3)
+
+
+def run_example(file, folder, **settings):
+    grsm_here("run", file, "--out", folder / "out", "--inline", *sets(**settings))
+    grsm_here("audit", folder / "out", "--rerun", 2)
+    study = Study.open(folder / "out")
+    assert set(study.runs.status) == {"ok"}
+    return study
+
+
+def test_the_ciw_example_ends_near_the_cheapest_crews_of_queueing_theory(tmp_path):
+    pytest.importorskip("ciw")
+
+    def hours_at(crew, hours):
+        """Erlang's mean time in an M/M/c queue with two arrivals an hour. Jackson's theorem lets them be added."""
+        load = 2 * hours
+        queueing = stats.poisson.pmf(crew, load) * crew / (crew - load)
+        return hours + queueing / (stats.poisson.cdf(crew - 1, load) + queueing) * hours / (crew - load)
+
+    def truth(fitters, painters):
+        return 40 * fitters + 32 * painters, hours_at(fitters, 2.0) + hours_at(painters, 1.25)
+
+    cheapest = min(
+        cost for cost, hours in itertools.starmap(truth, itertools.product(range(5, 11), range(3, 9))) if hours <= 3.7
+    )
+    study = run_example(ROOT / "examples/repair_shop.toml", tmp_path)
+    cost, hours = truth(study.best.x["fitters"], study.best.x["painters"])
+    assert (study.runs.x_fitters + study.runs.x_painters).max() <= 14
+    assert hours <= 3.7
+    assert cost <= cheapest + 40
+    assert study.best.y["hours"] == pytest.approx(hours, rel=0.05)
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
+def test_the_ngspice_example_ends_near_the_best_filter_of_circuit_theory(tmp_path):
+    def gain(ohms, farads, hertz):
+        return -20 * math.log10(abs(1 + ohms / 47e3 + 2j * math.pi * hertz * ohms * farads))
+
+    best = run_example(ROOT / "examples/ripple_filter.toml", tmp_path).best
+    # The least resistance loses least to the load, and leaves the most for the capacitor to take at 100 Hz.
+    most_farads = math.sqrt(10**0.1 - (1 + 470 / 47e3) ** 2) / (2 * math.pi * 100 * 470)
+    assert type(best.x["ohms"]) is int
+    assert best.y["ripple"] == pytest.approx(gain(**best.x, hertz=20e3), abs=0.3)
+    assert gain(**best.x, hertz=100) >= -1
+    assert gain(**best.x, hertz=20e3) < gain(470, most_farads, 20e3) + 2
+
+
+def test_the_sumo_example_is_given_whole_seconds_that_fill_the_cycle(tmp_path, monkeypatch):
+    programs = Path(pytest.importorskip("sumo").SUMO_HOME, "bin")
+    monkeypatch.setenv("PATH", f"{programs}:{os.environ['PATH']}")
+    for path in (ROOT / "examples").glob("merge_light*"):
+        shutil.copy(path, tmp_path)
+    build = ["netconvert", "-n", "merge_light.nod.xml", "-e", "merge_light.edg.xml", "-o", "merge_light.net.xml"]
+    subprocess.run(build, cwd=tmp_path, check=True, capture_output=True)
+    study = run_example(
+        tmp_path / "merge_light.toml", tmp_path, study__budget=20, simulator__keep='["merge_light.add.xml"]'
+    )
+    for run in study.runs.itertuples():
+        phases = ElementTree.parse(tmp_path / f"out/kept/0/{run.run}-0/merge_light.add.xml").findall(".//phase")
+        seconds = [int(phase.get("duration")) for phase in phases]
+        assert (seconds[::2], sum(seconds)) == ([run.x_main, run.x_ramp], 60)
+    # The main road has three times the traffic, so by Webster's rule it gets the longer green.
+    assert study.best.x["main"] > study.best.x["ramp"]
 
 
 def test_every_run_of_wntr_on_two_workers_repeats(tmp_path):

@@ -11,7 +11,9 @@ import numpy as np
 from grsm_dist.driver.ledger import Ledger
 from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.verification.margins import margins_of
+from grsm_dist.driver.verification.steps import best_in_steps
 from grsm_dist.driver.verification.visits import Visit
+from grsm_dist.spec.projection import margin_slopes
 from grsm_dist.spec.space import Point
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.intervals import binary_unit
@@ -29,6 +31,8 @@ _CLEAR = 3.0
 """Standard errors by which fitted slopes must differ from zero before farther runs are left out."""
 _GROWTH, _GROWTHS = 1.5, 40
 """A move that rounds to no new point is made this many times longer, this often at most."""
+_STRETCHES = 4
+"""And this often where inputs go in steps, since the neighbouring values are tried too."""
 
 
 class Retreat:
@@ -57,6 +61,8 @@ class Retreat:
             move = move if leaning is None else leaning
             longest = _LONGEST * np.maximum(self._space.step / self._widths, 1.0)
             move = move / max(float(np.abs(move / longest).max()), 1.0)
+            if self._space.discrete.any():
+                return self._in_steps(visits, here, move, normals, wanted)
             return self._allowed(visits, here, move, normals[gaps > 0])
         return None
 
@@ -64,24 +70,48 @@ class Retreat:
         """After a visit with failed runs or beyond a cliff: halfway back, or else away from where runs fail."""
         here = self._vector(visits[-1])
         if sound := [visit for visit in visits if not visit.spoilt]:
-            return self._new_point(visits, (here + self._vector(sound[-1])) / 2)
+            return self._new_point(visits, (here + self._vector(sound[-1])) / 2, here)
         slopes, clear = self._fitted(np.isnan(self._history[1][:, 0]).astype(float))
         if not clear:
             return None
         away = -slopes / np.linalg.norm(slopes)
+        if self._space.discrete.any():
+            return self._in_steps(visits, here, away / 2, away[None], np.ones(1))
         return self._allowed(visits, here, away / 2, away[None])
 
     def _project(self, here: Array, start: Array, normals: Array, gaps: Array) -> Array | None:
         space, axes = self._space, np.eye(len(here))
         walls = np.concatenate([space.low - here, here - space.high]) / np.tile(self._widths, 2)
+        faces = np.vstack([axes, -axes])
+        if space.constraints:
+            (margins,), (slopes,) = margin_slopes(space, here[None])
+            lengths = _lengths(slopes * self._widths)
+            faces = np.vstack([faces, (slopes * self._widths)[lengths > 0] / lengths[lengths > 0, None]])
+            walls = np.append(walls, -margins[lengths > 0] / lengths[lengths > 0])
         bounded = np.isfinite(walls)
-        return project(start, np.vstack([normals, np.vstack([axes, -axes])[bounded]]), np.append(gaps, walls[bounded]))
+        return project(start, np.vstack([normals, faces[bounded]]), np.append(gaps, walls[bounded]))
+
+    def _in_steps(self, visits: Sequence[Visit], here: Array, move: Array, normals: Array, gaps: Array) -> Point | None:
+        """The new point nearest to `move` that keeps half its gains, and gives up no slack that is needed."""
+        space, seen, lacking = self._space, self._space.to_vectors([visit.x for visit in visits]), gaps > 0
+        wanted = np.where(lacking, np.minimum(normals @ move, gaps) / 2, gaps)
+
+        def ranks(vectors: Array) -> Array:
+            moves = (vectors - here) / self._widths
+            missed = np.maximum(wanted - moves @ normals.T, 0).sum(axis=1)
+            visited = (vectors[:, None] == seen).all(axis=2).any(axis=1)
+            return np.array([np.linalg.norm(moves - move, axis=1), missed, visited])
+
+        line = here + _GROWTH ** np.arange(_STRETCHES)[:, None] * move * self._widths
+        best = best_in_steps(space, space.nearest(line, here), ranks)
+        gains = normals[lacking] @ ((best - here) / self._widths)
+        return self._new_point(visits, best, here) if (gains > 0).all() else None
 
     def _allowed(self, visits: Sequence[Visit], here: Array, move: Array, normals: Array) -> Point | None:
         """The first new point along `move` that, once made an allowed one, keeps half its gain on each normal."""
         wanted, fallback = normals @ move / 2, None
         for stretch in _GROWTH ** np.arange(_GROWTHS):
-            if (point := self._new_point(visits, here + stretch * move * self._widths)) is None:
+            if (point := self._new_point(visits, here + stretch * move * self._widths, here)) is None:
                 continue
             gains = normals @ ((self._space.to_vectors([point])[0] - here) / self._widths)
             if (gains >= wanted).all():
@@ -90,8 +120,8 @@ class Retreat:
                 fallback = point
         return fallback
 
-    def _new_point(self, visits: Sequence[Visit], vector: Array) -> Point | None:
-        nearest = self._space.nearest(vector)
+    def _new_point(self, visits: Sequence[Visit], vector: Array, anchor: Array) -> Point | None:
+        nearest = self._space.nearest(vector, anchor)
         if not self._space.allows(self._space.to_points(nearest)[0]):
             return None
         (point,) = self._plan.points(nearest)
@@ -114,6 +144,15 @@ class Retreat:
         return np.asarray(self._space.to_vectors([visit.x])[0])
 
     @cached_property
+    def _answer(self) -> Array:
+        return np.asarray(self._space.to_vectors([self._last.x])[0])
+
+    @cached_property
+    def _own_words(self) -> list[int]:
+        """The coordinates of the answer's words. Each other word's slope is its difference from that one."""
+        return [group.start + int(self._answer[group].argmax()) for group in self._space.groups]
+
+    @cached_property
     def _details(self) -> dict[str, Array]:
         """The method's own last model, if it is one of a region around the answer."""
         details, keys = json.loads(self._last.details), ("slopes", "half_widths")
@@ -122,7 +161,8 @@ class Retreat:
     @cached_property
     def _widths(self) -> Array:
         widths = self._details.get("half_widths", self._space.step)
-        return np.where(widths > 0, widths, np.where(self._space.step > 0, self._space.step, 1.0))
+        widths = np.where(widths > 0, widths, np.where(self._space.step > 0, self._space.step, 1.0))
+        return np.maximum(widths, self._space.spacing(self._answer))
 
     @cached_property
     def _slopes(self) -> Array:
@@ -137,7 +177,10 @@ class Retreat:
         if not self._details:
             return planes
         # The method's slopes are the more local. In much noise they can point anywhere, and a plane's are sturdier.
-        own = self._details["slopes"] * self._widths
+        own = self._details["slopes"].copy()
+        for group, word in zip(self._space.groups, self._own_words, strict=True):
+            own[:, group] = own[:, group] - own[:, [word]]
+        own *= self._widths
         agreeing = (_lengths(own - planes) <= _SLOPE_DOUBT * _lengths(planes)) | ~planes.any(axis=1)
         return np.where((agreeing & np.isfinite(own).all(axis=1))[:, None], own, planes)
 
@@ -145,8 +188,7 @@ class Retreat:
     def _history(self) -> tuple[Array, Array]:
         """The search's coded points and their outputs, nearest to its answer first."""
         runs = [run for run in self._ledger.last_attempts(sorted(self._ledger.attempts)) if run.in_budget]
-        centre = self._space.to_vectors([self._last.x])
-        coded = (self._space.to_vectors([run.x for run in runs]) - centre) / self._widths
+        coded = (self._space.to_vectors([run.x for run in runs]) - self._answer) / self._widths
         order = np.argsort(np.linalg.norm(coded, axis=1), kind="stable")
         return coded[order], self._plan.canonical(runs)[order]
 
@@ -157,6 +199,7 @@ class Retreat:
         while count // 2 < len(values):
             count *= 2
             varied, unit = np.ptp(coded[:count], axis=0) > 0, binary_unit(values[:count])
+            varied[self._own_words] = False
             fit = fit_polynomial(coded[:count, varied], values[:count] / unit, 1)
             if fit is not None:
                 own = fit.coefficients[1:]

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
 
 from grsm_dist.simulators.config import SimulatorConfig
 from grsm_dist.simulators.function import Caller
@@ -43,7 +44,7 @@ def serve(descriptor: int) -> None:
 
 def _load(
     config: SimulatorConfig, root: Path, scratch: Path
-) -> tuple[Callable[[Sequence[float], int], Result], list[FileUse]]:
+) -> tuple[Callable[[Sequence[Any], int], Result], list[FileUse]]:
     if config.is_command:
         from grsm_dist.simulators.command import Command
 

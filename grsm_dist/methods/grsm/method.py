@@ -10,6 +10,7 @@ from grsm_dist.methods.grsm.area import design_runs, design_through, first_desig
 from grsm_dist.methods.grsm.comparisons import Comparison, Verdict, comparison, relative_gain
 from grsm_dist.methods.grsm.settings import Settings
 from grsm_dist.methods.version import MethodVersion
+from grsm_dist.methods.walls import check_walls
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.regression import fit_planes
 
@@ -41,6 +42,7 @@ class Grsm(Settings):
     version: ClassVar[MethodVersion] = MethodVersion(("d032764",))
 
     def check(self, problem: Problem, budget: int) -> None:
+        check_walls(problem.space, "grsm")
         least = self._least_runs(GrsmState(), problem)
         if budget < least:
             raise InputError(
@@ -75,7 +77,7 @@ class Grsm(Settings):
         if planes is None:
             return self._stay(state, search, "Too many runs of the design failed to fit a plane.", {}, FAILED)
         move = self._share_of_longest_step(state) * longest_move(point, known[1:], planes, problem.space)
-        far_end = problem.space.nearest(point + move * problem.space.step)
+        far_end = problem.space.nearest(point + move * problem.space.step, point)
         details: dict[str, Any] = {
             "slopes": planes.slopes / problem.space.step,
             "deviations": planes.deviations,
@@ -156,7 +158,7 @@ class Grsm(Settings):
             other = candidate
             if trials[-1]["accepted"]:
                 other, best, runs = best, candidate, rival
-            candidate = best + (other - best) / 2
+            candidate = search.problem.space.nearest(best + (other - best) / 2, best)
             if (candidate == best).all() or (candidate == other).all():
                 break  # No number lies between them, and both have been run on these seeds.
         return best, runs, trials

@@ -10,12 +10,16 @@ from grsm_dist.methods.base import Asking, Search
 from grsm_dist.methods.rsm.region import Region
 from grsm_dist.methods.rsm.settings import Settings
 from grsm_dist.methods.rsm.state import objectives, simulate
+from grsm_dist.methods.walls import walls_at
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.ascent import adapted_ascent, sized_ascent
 from grsm_dist.stats.intervals import p_higher
+from grsm_dist.stats.projection import project
 from grsm_dist.stats.regression import Fit
 
 _RISES = 3
+_TOUCHING = 1e-3
+"""A coded distance that counts as none."""
 
 
 def descent(fit: Fit, settings: Settings, region: Region) -> tuple[Array, Array | None]:
@@ -40,11 +44,30 @@ def descent(fit: Fit, settings: Settings, region: Region) -> tuple[Array, Array 
 
 def path(direction: Array, region: Region) -> Iterator[Array]:
     """Points one coded unit apart. The path slides along a bound that it meets, and ends where it cannot."""
+    if region.space.constraints:
+        yield from _path_along_walls(direction, region)
+        return
     (low, high), point = region.bounds, np.zeros(len(direction))
     while (free := _open(point, direction, low, high)).any():
         heading = np.where(free, direction, 0.0)
         point = np.clip(point + heading / math.hypot(*heading), low, high)
         yield region.natural(point)
+
+
+def _path_along_walls(direction: Array, region: Region) -> Iterator[Array]:
+    space, point, direction = region.space, region.centre, direction / (math.hypot(*direction) or 1)
+    while True:
+        walls = walls_at(space, point, region.half_width, bounds=True)
+        touching = walls.normals[walls.gaps < _TOUCHING]
+        heading = project(direction, touching, np.zeros(len(touching)))
+        if heading is None or (length := math.hypot(*heading)) < _TOUCHING:
+            return
+        if (move := project(heading / length, walls.normals, -walls.gaps)) is None:
+            return
+        previous, point = point, space.nearest(point + move * region.half_width, point)
+        if math.hypot(*((point - previous) / region.half_width)) < _TOUCHING:
+            return
+        yield point
 
 
 def _open(point: Array, direction: Array, low: Array, high: Array) -> np.ndarray:

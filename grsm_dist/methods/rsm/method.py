@@ -18,6 +18,7 @@ from grsm_dist.methods.rsm.region import Region, corners, radius, replicated, sh
 from grsm_dist.methods.rsm.settings import Settings
 from grsm_dist.methods.rsm.state import RsmState, Span, objectives, simulate
 from grsm_dist.methods.version import MethodVersion
+from grsm_dist.methods.walls import check_walls
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.intervals import p_higher
 
@@ -45,10 +46,11 @@ class Rsm(Settings):
                 f"objective.constraints: rsm takes no constraints, and this study has {problem.constraints[0]}. "
                 'Set method.name to "auto" or "grsm", which do'
             )
+        check_walls(problem.space, "rsm")
         if inputs > _MOST_INPUTS:
             raise InputError(
                 f"inputs: rsm takes up to {_MOST_INPUTS} inputs, and this study has {inputs}. "
-                'Fix some in simulator.params, or set method.name to "grsm"'
+                'Fix some, or set method.name to "grsm"'
             )
         least = self._least_runs(RsmState(), inputs)
         for key, runs in (("study.budget", budget), ("method.maxeval", self.maxeval or least)):
@@ -95,7 +97,7 @@ class Rsm(Settings):
         region = Region(point, before.scale * problem.space.step, problem.space)
         opening = 0 if before.centre else centre_runs(self, before)
         coded = replicated(self._design(before, inputs), before.replication, search.rng)
-        points = np.vstack([np.tile(point, (opening, 1)), region.natural(coded)])
+        points = np.vstack([np.tile(point, (opening, 1)), region.design(coded)])
         first, end = yield from simulate(points, "design", search)
         centre, design = before.centre or (first, first + opening), (first + opening, end)
 

@@ -9,7 +9,7 @@ import numpy as np
 from grsm_dist.methods.base import Asking, Search
 from grsm_dist.methods.rsm.line import descent, myers_khuri, path, three_in_a_row
 from grsm_dist.methods.rsm.models import Model
-from grsm_dist.methods.rsm.region import Region, lowest_point
+from grsm_dist.methods.rsm.region import Region
 from grsm_dist.methods.rsm.settings import Settings
 from grsm_dist.methods.rsm.state import RsmState, Span, objectives, simulate
 from grsm_dist.stats.arrays import Array
@@ -84,7 +84,7 @@ class Phases:
 
         state = state.but(misfit=False, ending=FITTED if self.settings.fu else None)
         surface, region = model.fit.surface(), self.region
-        coded, is_minimum = lowest_point(surface, *region.bounds)
+        coded, is_minimum = region.lowest_point(surface)
         if is_minimum:
             state = state.but(scale=state.scale * self.settings.shrink_at_minimum)
             words = "optimum", "The quadratic has an optimum inside the region."

@@ -1,10 +1,12 @@
 """The region of interest: its designs, and the lowest point of a surface within it and the bounds."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from grsm_dist.methods.walls import Walls, moved_inside, walls_at
 from grsm_dist.spec.space import Space
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.canonical import Surface, canonical_analysis, ridge_point
@@ -12,6 +14,8 @@ from grsm_dist.stats.designs import axial_points, fractional_factorial, full_fac
 
 _MANY_INPUTS = 10
 """Above this the first phase uses a resolution-III design (section 2.2.2)."""
+_MOST_FACES = 200
+"""The sets of walls along which a lowest point is sought."""
 
 
 @dataclass(frozen=True)
@@ -30,9 +34,23 @@ class Region:
         return self.coded(self.space.low), self.coded(self.space.high)
 
     def natural(self, coded: Array) -> Array:
+        """The nearest allowed points."""
+        return self.space.nearest(self._in_box(coded), self.centre)
+
+    def design(self, coded: Array) -> Array:
+        """One that would break an input constraint is moved inside as a whole, and so keeps its rank."""
+        return moved_inside(self.space, self._in_box(coded), self.centre)
+
+    def lowest_point(self, surface: Surface) -> tuple[Array, bool]:
+        """As `lowest_point`, and within the input constraints."""
+        if not self.space.constraints:
+            return lowest_point(surface, *self.bounds)
+        return _lowest_between(surface, walls_at(self.space, self.centre, self.half_width, bounds=True))
+
+    def _in_box(self, coded: Array) -> Array:
         """What would lie outside the box is put exactly on its bound, so the centre itself may lie on one."""
         low, high = self.bounds
-        points = self.space.nearest(self.centre + coded * self.half_width)
+        points = np.clip(self.centre + coded * self.half_width, self.space.low, self.space.high)
         return np.where(coded <= low, self.space.low, np.where(coded >= high, self.space.high, points))
 
 
@@ -80,6 +98,30 @@ def lowest_point(surface: Surface, low: Array, high: Array) -> tuple[Array, bool
             return point, minimum is not None
         point, free = np.clip(point, low, high), free & ~outside
     return point, True
+
+
+def _lowest_between(surface: Surface, walls: Walls) -> tuple[Array, bool]:
+    """Each wall that the lowest point lies beyond is held in turn, and the analysis repeated along it."""
+    size = len(surface.slopes)
+    found, sets = [(np.zeros(size), False)], [frozenset[int]()]
+    for held in itertools.islice(sets, _MOST_FACES):
+        point: Array = np.zeros(size)
+        along: Array = np.eye(size)
+        if rows := sorted(held):
+            point = np.linalg.lstsq(walls.normals[rows], -walls.gaps[rows], rcond=None)[0]
+            along = np.linalg.svd(walls.normals[rows])[2][np.linalg.matrix_rank(walls.normals[rows]) :].T
+        if (room := radius(size) ** 2 - float(point @ point)) <= 0:
+            continue
+        minimum: Array | None = np.zeros(0)
+        if along.size:
+            rest = Surface(0.0, surface.gradient(point) @ along, along.T @ surface.curvature @ along)
+            minimum = _minimum_within(rest, math.sqrt(room))
+            point = point + along @ (ridge_point(rest, math.sqrt(room)) if minimum is None else minimum)
+        beyond = np.flatnonzero(walls.gaps + walls.normals @ point < -1e-9).tolist()
+        sets += [held | {wall} for wall in beyond if held | {wall} not in sets]
+        if not beyond:
+            found.append((point, minimum is not None))
+    return min(reversed(found), key=lambda each: surface.value(each[0]))
 
 
 def _minimum_within(surface: Surface, reach: float) -> Array | None:

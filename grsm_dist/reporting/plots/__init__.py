@@ -13,6 +13,7 @@ from grsm_dist.reporting.plots.slots import slots_plot
 from grsm_dist.reporting.plots.spread import spread_plot
 from grsm_dist.results.answer import answer_of
 from grsm_dist.results.comparison import compare
+from grsm_dist.spec.space import Space
 from grsm_dist.spec.suggestions import nearest
 from grsm_dist.store.columns import numbers
 from grsm_dist.store.reader import Snapshot
@@ -54,11 +55,13 @@ def _of_one(study: Snapshot, kind: str, macroreplicate: int | None, inputs: Sequ
     return path_plot(study, macroreplicate, None if inputs is None else _pair(study, inputs))
 
 
-def _pair(study: Snapshot, inputs: Sequence[str]) -> tuple[int, int]:
-    names = list(study.spec.inputs)
+def _pair(study: Snapshot, inputs: Sequence[str]) -> Sequence[str]:
+    names, free = list(study.spec.inputs), Space.of(study.spec).coordinates
     if not isinstance(inputs, list | tuple) or len(inputs) != 2 or inputs[0] == inputs[1]:
         raise InputError(f"inputs: must be the names of two different inputs, not {inputs!r}")
     for name in inputs:
         if name not in names:
             raise InputError(f"inputs: there is no input {name!r}. {nearest(str(name), names)}")
-    return names.index(inputs[0]), names.index(inputs[1])
+        if name not in free:
+            raise InputError(f"inputs: {name} is fixed, or decided by an equality. Choose from: {', '.join(free)}")
+    return inputs
