@@ -152,7 +152,7 @@ class Study:
         macroreplicate : int, optional
             For `"path"`: the search to follow, counted from 0. By default the one that gave the answer.
         inputs : pair of str, optional
-            For `"path"`: the two inputs to draw.
+            For `"path"`: the two inputs to draw. Neither may be fixed, or decided by an equality.
         against : list of Study, optional
             For `"progress"` and `"spread"`: other studies of the same problem, to draw beside this one.
 

@@ -215,6 +215,20 @@ def searched(simulate, inputs, folder, **options):
     return minimize(simulate, inputs, objective="f", out=folder, inline=True, progress=False, **options)
 
 
+def test_failed_runs_that_a_mended_input_constraint_forbids_are_set_aside(tmp_path):
+    def simulate(x, seed):
+        return {"g": 1.0, "h": x["a"]}
+
+    inputs = {"a": {"start": 1, "low": 0, "high": 9, "step": 1}}
+    with pytest.raises(GrsmError, match="no output 'f'"):
+        searched(simulate, inputs, tmp_path, budget=10, method="grsm")
+    study = searched(
+        simulate, inputs, tmp_path, budget=10, method="grsm", outputs={"f": "h"}, input_constraints=["a <= 1.5"]
+    )
+    assert study.runs.x_a.max() <= 1.5 < pq.read_table(*(tmp_path / "abandoned").glob("runs-*"))["x_a"].to_numpy().max()
+    grsm_here("audit", tmp_path)
+
+
 def test_a_study_of_one_point_is_evaluated_and_verified_and_cannot_be_searched(tmp_path):
     def simulate(x, seed):
         return {"f": x["a"] + x["b"], "g": random.Random(seed).gauss(0, 1)}

@@ -36,6 +36,7 @@ from grsm_dist.methods.version import version_of
 from grsm_dist.simulators.bundle import SOURCE
 from grsm_dist.spec.changes import changes_between
 from grsm_dist.store.appender import Appender
+from grsm_dist.store.columns import to_rows
 from grsm_dist.store.files import Files
 from grsm_dist.store.manifest import (
     CodeRecord,
@@ -108,6 +109,8 @@ def _recover(
     if stored and not good and manifest.revision > stored.revision:
         # What a method did to get away from a simulator that never worked is no part of the search. It begins anew.
         runs, iterations, solutions = runs.filter(pc.equal(runs["iteration"], 0)), iterations[:0], solutions[:0]
+        if not all(plan.space.allows(run.x) for run in to_rows("runs", runs, spec.inputs)):
+            runs = runs[:0]  # The mend was of an input constraint, or of a parameter in one.
         if len(runs) < len(tables["runs"].rows) or len(tables["iterations"].rows):
             parts = [part for contents in tables.values() for part in contents.parts]
             with store_errors(files, "write"):

@@ -108,7 +108,7 @@ def _lowest_between(surface: Surface, walls: Walls) -> tuple[Array, bool]:
         point: Array = np.zeros(size)
         along: Array = np.eye(size)
         if rows := sorted(held):
-            point = np.linalg.lstsq(walls.normals[rows], -walls.gaps[rows], rcond=None)[0]
+            point = np.asarray(np.linalg.lstsq(walls.normals[rows], -walls.gaps[rows], rcond=None)[0], dtype=float)
             along = np.linalg.svd(walls.normals[rows])[2][np.linalg.matrix_rank(walls.normals[rows]) :].T
         if (room := radius(size) ** 2 - float(point @ point)) <= 0:
             continue

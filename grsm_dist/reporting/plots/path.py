@@ -172,7 +172,7 @@ def _draw_surface(spec: Spec, grid: Sequence[Array], fitted: Array, axes: Axes) 
     levels = [level for level in MaxNLocator(8).tick_values(low, high) if low < level < high]
     if levels and high - low > 1e-12 * abs(high):
         contours = axes.contour(*grid, fitted[0], levels, colors=_CONTOUR, linewidths=0.8, linestyles="solid", zorder=1)
-        axes.clabel(contours, fontsize=8, fmt=lambda level: f"{level:.13g}")
+        axes.clabel(contours, fontsize=8, fmt=lambda level: f"{level:.13g}", zorder=1.7)
     bounds, outputs = spec.objective.bounds, spec.objective.outputs
     slacks = [bound.slack(fitted[outputs.index(bound.output)]) for bound in bounds]
     for bound, slack, style in zip(bounds[:MOST_OUTPUTS], slacks, itertools.cycle(_BOUNDARIES), strict=False):
