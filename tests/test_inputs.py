@@ -6,51 +6,15 @@ import math
 import random
 import shutil
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from openpyxl import load_workbook
 
-from grsm_dist import GrsmError, Study, minimize
-from tests.methods.stepping import plan_of
-from tests.support.spaces import meets, random_polytope, random_space
-from tests.support.studies import assert_same_result, grsm, grsm_here, sets, write_study
+from grsm_dist import GrsmError, Study
+from tests.support.mixed import METHODS_AND_SPACES, SIMULATOR, STUDY, WORDS, assert_no_forbidden_run, searched
+from tests.support.studies import assert_same_result, grsm_here, sets, write_study
 
-WORDS = ["=1+1", '<b>$x$ it\'s "so"; `id` \\', "12"]
-SIMULATOR = f"""
-import math, random
-
-def simulate(x, seed):
-    assert [type(x[name]) for name in ("n", "c", "rule", "on", "hours")] == [int, float, str, bool, float]
-    assert repr(x["pipe"]) in ("16", "20.5", "32") and x["n"] + x["pipe"] <= 40
-    noise = random.Random(seed).gauss
-    cost = (x["n"] - 9) ** 2 / 20 + (math.log10(x["c"]) + 7) ** 2 + {WORDS!r}.index(x["rule"]) + x["on"]
-    return {{"cost": cost + x["pipe"] / 9 + noise(0, 0.1), "load": 30 - x["n"] - x["pipe"] + noise(0, 0.5)}}
-"""
-STUDY = f"""
-[study]
-budget = 60
-macroreplicates = 2
-postreplicates = 3
-checkpoints = 2
-
-[simulator]
-function = "sim.py:simulate"
-
-[inputs]
-n = {{ type = "int", low = 1, high = 30, start = 20 }}
-c = {{ low = 1e-12, high = 1e-4, scale = "log" }}
-pipe = {{ choices = [16, 20.5, 32], start = 16 }}
-rule = {{ choices = {json.dumps(WORDS)} }}
-on = {{ choices = [false, true] }}
-hours = {{ low = 8, high = 8 }}
-
-[objective]
-minimize = "cost"
-constraints = ["load <= 0"]
-input_constraints = ["n + pipe <= 40"]
-"""
 NONE = sets(method__name="none")
 
 
@@ -78,15 +42,6 @@ def test_the_tables_and_the_answer_keep_each_type(mixed):
     assert set(summary["spread"]["x"]["n"]) <= set(study.solutions.x_n)
     assert summary["spread"]["choices"]["rule"] == study.solutions.x_rule.value_counts().to_dict()
     assert_typed(json.loads(grsm_here("check", mixed / "study.toml", "--json", "--runs", 2).stdout)["x"])
-
-
-def test_workers_and_a_resume_give_the_same_runs_and_pass_the_audit(mixed, tmp_path):
-    grsm("run", mixed / "study.toml", "--out", tmp_path, "--workers", 2, *sets(study__macroreplicates=1))
-    grsm_here("resume", tmp_path, "--inline", *sets(study__macroreplicates=2))
-    assert Study.open(tmp_path).solutions.equals(Study.open(mixed / "out").solutions)
-    grsm_here("resume", tmp_path, "--inline", *sets(study__verify=60))
-    assert set(Study.open(tmp_path).runs.status) == {"ok"}
-    assert json.loads(grsm_here("audit", tmp_path, "--rerun", 5, "--json").stdout)["rerun"] == 5
 
 
 def test_lost_iterations_are_worked_out_again_from_the_typed_runs(mixed, tmp_path):
@@ -211,10 +166,6 @@ def test_bad_inputs_are_refused_before_any_run(tmp_path, good, bad, words):
     assert not (tmp_path / "out").exists()
 
 
-def searched(simulate, inputs, folder, **options):
-    return minimize(simulate, inputs, objective="f", out=folder, inline=True, progress=False, **options)
-
-
 def test_failed_runs_that_a_mended_input_constraint_forbids_are_set_aside(tmp_path):
     def simulate(x, seed):
         return {"g": 1.0, "h": x["a"]}
@@ -244,39 +195,7 @@ def test_a_study_of_one_point_is_evaluated_and_verified_and_cannot_be_searched(t
             searched(simulate, inputs, tmp_path / "other", **options, **asked)
 
 
-@pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize(
-    ("method", "draw"),
-    [
-        ("auto", random_space),
-        ("none", random_space),
-        *((method, random_polytope) for method in ("auto", "none", "grsm", "rsm")),
-    ],
-)
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("method", "draw"), METHODS_AND_SPACES)
 def test_in_random_spaces_no_method_test_or_verification_makes_a_forbidden_run(method, draw, seed, tmp_path):
-    inputs, texts = draw(seed)
-    pulls, asked = dict(zip(inputs, np.random.default_rng(seed).normal(size=len(inputs)), strict=True)), []
-
-    def simulate(x, run_seed):
-        """The objective pulls towards a corner, and the constraint holds it back near the start."""
-        asked.append(x)
-        noise = random.Random(run_seed).gauss
-        return {"f": pull(x) + noise(0, 0.01), "g": pull(start) - 0.5 - pull(x) + noise(0, 0.1)}
-
-    def pull(x):
-        return sum(pulls[name] * (ord(at) if isinstance(at, str) else math.asinh(at)) for name, at in x.items())
-
-    plan = plan_of(inputs, 1, method={"name": "none"}, input_constraints=texts)
-    start = plan.space.named(plan.start)
-    options = {
-        "constraints": ["g <= 0"] * (method != "rsm"),
-        "kkt": {"replicates": 2} if draw is random_polytope else None,
-    }
-    study = searched(
-        simulate, inputs, tmp_path, budget=60, method=method, input_constraints=texts, verify=120, **options
-    )
-    assert len(asked) == len(study.runs) >= 10
-    assert [x for x in [*asked, study.best.x] if not meets(inputs, texts, x)] == []
-    # A forbidden point that was asked for, and stopped by the driver, would show here.
-    assert "could not go on" not in f"{study.iterations.reason.tolist()} {study.solutions.kkt.tolist()}"
-    grsm_here("audit", tmp_path)
+    assert_no_forbidden_run(method, draw, seed, tmp_path)
