@@ -13,7 +13,7 @@ from typing import Any
 
 from grsm_dist.doe.cells import Cell, as_text, is_number, name_key, tidy
 from grsm_dist.errors import InputError
-from grsm_dist.spec.encodings import unicode_encoding
+from grsm_dist.spec.charsets import unicode_encoding
 from grsm_dist.spec.reading import read_at_most
 
 MAX_FILE_BYTES = 50 * 2**20

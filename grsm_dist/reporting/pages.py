@@ -12,7 +12,7 @@ from grsm_dist.reporting.phrases import input_text
 from grsm_dist.reporting.plots.comparison import compared_finals, compared_progress
 from grsm_dist.reporting.plots.path import path_plot
 from grsm_dist.reporting.plots.progress import progress_plot
-from grsm_dist.reporting.plots.slots import slots_plot
+from grsm_dist.reporting.plots.slot_use import slots_plot
 from grsm_dist.reporting.plots.spread import spread_plot
 from grsm_dist.reporting.plots.svg import picture_of
 from grsm_dist.reporting.rendering import render

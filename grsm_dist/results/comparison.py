@@ -134,6 +134,7 @@ def _problem(study: Snapshot) -> dict[str, Any]:
         "objective.input_constraints": sorted("".join(text.split()) for text in spec.objective.input_constraints),
         "objective": f"{spec.objective.sense} {spec.objective.output}",
         "objective.constraints": sorted(map(str, spec.objective.bounds)),
+        **{f"outputs.{name}": output for name, output in spec.to_tables()["outputs"].items()},
         "the simulator": code.entry,
         "simulator.output": spec.simulator.output,
         **{f"the hash of {name}": digest[:12] for name, digest in code.hashes.items()},

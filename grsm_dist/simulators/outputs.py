@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from grsm_dist.simulators.outcome import BAD_OUTPUT, OK, Result, failure, read_returned
 from grsm_dist.simulators.output_forms import Found, as_number, assignments, csv_row, json_object, labelled
-from grsm_dist.spec.encodings import unicode_encoding
+from grsm_dist.spec.charsets import unicode_encoding
 
 MAX_OUTPUT_BYTES = 2 * 2**20
 """The outputs must lie this near the end."""

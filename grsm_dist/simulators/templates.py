@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Self
 
 from grsm_dist.errors import InputError
 from grsm_dist.simulators.shell import quoting
-from grsm_dist.spec.encodings import exact_encoding
+from grsm_dist.spec.charsets import exact_encoding
 from grsm_dist.spec.formulas import Formula, FormulaError, parse_formula
 from grsm_dist.spec.suggestions import nearest
 

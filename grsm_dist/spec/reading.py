@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from grsm_dist.errors import InputError
-from grsm_dist.spec.encodings import unicode_encoding
+from grsm_dist.spec.charsets import unicode_encoding
 
 MAX_FILE_BYTES = 2**20
 MAX_NESTING = 20

@@ -18,7 +18,7 @@ from grsm_dist.store.files import LOCK, Files
 from grsm_dist.store.parts import ABANDONED
 from grsm_dist.store.rows import TABLES
 
-FORMAT = 1
+FORMAT = 2
 _NAME = "study.json"
 OWN_NAMES = {_NAME, LOCK, *TABLES, "job.json", "simulator", "kept", "damaged", ABANDONED}
 """All that the top of a study folder keeps for itself."""
@@ -158,8 +158,9 @@ def read_manifest(files: Files) -> Manifest:
 
 
 def write_manifest(files: Files, manifest: Manifest) -> None:
+    """In today's format, whatever it was read in: an older release could not use what this one adds to the folder."""
     with store_errors(files, "write"):
-        files.write(_NAME, json.dumps(manifest.model_dump(), indent=2).encode() + b"\n")
+        files.write(_NAME, json.dumps({**manifest.model_dump(), "format": FORMAT}, indent=2).encode() + b"\n")
 
 
 def write_code(files: Files, code: CodeRecord, contents: Mapping[str, bytes]) -> None:

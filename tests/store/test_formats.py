@@ -42,6 +42,7 @@ def test_it_can_be_extended_and_keeps_its_runs(folder):
     after = Study.open(folder)
     assert len(after.runs.merge(before.runs)) == len(before.runs) < len(after.runs)
     assert len(after.solutions) == 3
+    assert json.loads((folder / "study.json").read_text())["format"] == FORMAT
     assert "could not go on" not in " ".join(after.iterations.reason)
     assert (after.solutions.spent[:2] > before.solutions.spent).any()
 
@@ -56,4 +57,15 @@ def test_a_newer_format_is_refused(folder):
 def test_it_passes_its_audit_before_and_after_it_is_extended(folder):
     grsm_here("audit", folder)
     grsm_here("resume", folder, "--inline", *sets(study__budget=50))
+    grsm_here("audit", folder)
+
+
+def test_typed_inputs_and_a_verification_are_read_audited_and_extended(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    folder = shutil.copytree(ROOT / "tests" / "fixtures" / "format-2-mixed", tmp_path / "study")
+    best = Study.open(folder).best
+    assert [type(value) for value in best.x.values()] == [int, float, str, bool]
+    assert (best.verified, best.source) == (True, "verification")
+    grsm_here("audit", folder, "--rerun", 5)
+    grsm_here("resume", folder, "--inline", *sets(study__budget=70))
     grsm_here("audit", folder)

@@ -9,7 +9,7 @@ from grsm_dist.reporting.plots.comparison import compared_finals, compared_progr
 from grsm_dist.reporting.plots.drawing import Plot, figure_of
 from grsm_dist.reporting.plots.path import path_plot
 from grsm_dist.reporting.plots.progress import progress_plot
-from grsm_dist.reporting.plots.slots import slots_plot
+from grsm_dist.reporting.plots.slot_use import slots_plot
 from grsm_dist.reporting.plots.spread import spread_plot
 from grsm_dist.results.answer import answer_of
 from grsm_dist.results.comparison import compare

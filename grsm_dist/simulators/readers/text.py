@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
-from grsm_dist.spec.encodings import unicode_encoding
+from grsm_dist.spec.charsets import unicode_encoding
 
 CHUNK = 2**20
 """The characters that are read at a time. No match, row or single value may be longer."""
