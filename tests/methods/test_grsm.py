@@ -100,7 +100,10 @@ def test_the_deterministic_form_reaches_the_optimum_and_repeats_no_point():
 @pytest.mark.parametrize("accepted", [False, True])
 def test_a_line_search_ends_when_its_interval_cannot_be_halved(accepted):
     near, far = np.array([1.0]), np.array([1 + 4 * 2.0**-52])
-    verdict, search = {"accepted": accepted}, SimpleNamespace(remaining=100)
+    verdict, search = (
+        {"accepted": accepted},
+        SimpleNamespace(remaining=100, problem=plan_of({"a": {"start": 1}}, 100).problem),
+    )
     line = Grsm(line_runs=10)._halve(near, np.zeros((1, 1)), far, [0], lambda *_: verdict, search)
     tried = [next(line).points.item()]
     with contextlib.suppress(StopIteration):

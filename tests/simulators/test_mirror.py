@@ -240,3 +240,17 @@ def simulate(x, seed):
     assert (found["written"], found["repeats"]) == (["deck.in"], True)
     assert [warning[:15] for warning in found["warnings"]] == ["Runs disturb ea", "Runs read level"]
     assert {path.name for path in here.iterdir()} == {"level", "sim.py", "study.toml"}
+
+
+def test_a_growing_log_that_someone_else_reads_does_not_stop_the_study(here):
+    (here / "job.out").write_bytes(bytes(snapshot.MOST_BYTES + 1))
+    reader = ["head", "-c", "1", str(here / "job.out")]
+    with (here / "job.out").open("ab", buffering=0) as log:
+
+        def simulate(x, seed):
+            os.write(descriptor, b"more\n")
+            subprocess.run(reader, check=True, capture_output=True)
+            return 1.0
+
+        descriptor = log.fileno()
+        assert len(runs_of(simulate)) == 4

@@ -26,6 +26,8 @@ _FLAGS = {
 _EVENTS = {"open", "os.rename", *_FLAGS}
 _EDITED_MEANWHILE = (".py", ".ipynb", ".swp")
 """Whoever opens such a file in the real folder is an editor or an import, and not the run."""
+_FOLLOWED_MEANWHILE = (".log", ".out", ".err")
+"""The system does not say who opened a file. Whoever reads a log in the real folder is taken to be someone else."""
 _listening: list["Mirror"] = []
 
 
@@ -200,6 +202,7 @@ class Mirror:
         breached = [path for path, mask in real.items() if mask & watch.CHANGED and path not in self._written]
         folders = {os.path.dirname(path) for path, mask in own.items() if mask & watch.CHANGED}
         changed = sorted(set(self._changed(folders if complete else list(self._children))))
+        real = {path: mask for path, mask in real.items() if not path.endswith(_FOLLOWED_MEANWHILE)}
         opened = run.read | {path for path, mask in (own | real).items() if mask & watch.OPENED}
         if not complete:
             opened |= {path for path in self._copies if path not in changed and os.stat(self._top + path).st_atime}
