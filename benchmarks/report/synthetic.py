@@ -46,6 +46,7 @@ def write_synthetic(folder: Path, searches: int, runs_each: int, inputs: int = 2
     iterations |= {"decision": "move", "reason": _REASON, "details": "{}", "state": "{}"}
     solutions = outputs(incumbents[:, -1], 0.03) | {"se_cost": 0.03, "se_load": 0.03, "replicates": _ITERATION_RUNS}
     solutions |= {"macroreplicate": np.arange(searches), "spent": budget, "stop": "budget", "reason": _REASON}
+    solutions["iterations"] = steps
 
     files = files_at(folder)
     for table, columns in {"runs": runs, "iterations": iterations, "solutions": solutions}.items():

@@ -110,7 +110,7 @@ def resolve_auto() -> str:
 
 
 def ask_head(address: str, seconds: float) -> tuple[dict[str, str], bool]:
-    """Without joining the cluster: its versions if Ray would refuse them, and whether this machine is a node of it."""
+    """Without joining the cluster: its versions and ours if they clash, and whether this machine is a node of it."""
     tokens = _private("_private.authentication.authentication_token_setup", "ensure_token_if_auth_enabled")
     tokens.ensure_token_if_auth_enabled(create_token_if_missing=False)
     head = _private("_raylet", "GcsClient").GcsClient(address=address)
@@ -120,4 +120,7 @@ def ask_head(address: str, seconds: float) -> tuple[dict[str, str], bool]:
         if versions:
             _private("_private.utils", "check_version_info").check_version_info(versions, "this machine")
         versions = {}
+    if versions:
+        here = _private("_private.utils", "compute_version_info").compute_version_info()
+        versions |= dict(zip(("ray_here", "python_here"), here, strict=True))
     return versions, bool(nodes & set(_private("_private.services", "find_node_ids").find_node_ids()))

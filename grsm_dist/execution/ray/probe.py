@@ -1,7 +1,6 @@
 """Finds out in seconds why a cluster cannot be joined. Ray itself tries for minutes, and then does not say."""
 
 import os
-import platform
 import socket
 
 from grsm_dist.errors import ClusterError
@@ -52,7 +51,6 @@ def _greet(address: str, target: tuple[str, int]) -> None:
 
 def _compare(address: str) -> None:
     """Checks the token, the versions, and that this machine is one of the cluster's nodes."""
-    import ray
     from ray.exceptions import AuthenticationError, RayError
 
     try:
@@ -64,7 +62,7 @@ def _compare(address: str) -> None:
     if theirs:
         raise ClusterError(
             f"the cluster at {address} runs Ray {theirs['ray_version']} on Python {theirs['python_version']}, and the "
-            f"driver has Ray {ray.__version__} on Python {platform.python_version()}. "
+            f"driver has Ray {theirs['ray_here']} on Python {theirs['python_here']}. "
             "Use the same versions, to the patch"
         )
     if not is_node:
