@@ -152,4 +152,5 @@ SURVEY_OPTIMISM = 2.5  # what every other run multiplies the objective's standar
 SURVEY_WIDENING = (
     2.0  # the most by which the first region after it is wider than a first step, or narrower near a bound
 )
+DWARFING = 5.0  # spreads of the objective near the centre by which a far row must lie above it, to be left out
 SURVEY_CANDIDATES = 500  # points that a round picks from

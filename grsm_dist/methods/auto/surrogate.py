@@ -15,7 +15,7 @@ from grsm_dist.methods.auto.jumps import RareCost, fit_rare_cost, with_jumps
 from grsm_dist.methods.auto.objective import fit_objective
 from grsm_dist.methods.auto.rows import Rows, gather
 from grsm_dist.methods.auto.surface import Surface, fit_surface
-from grsm_dist.methods.base import History
+from grsm_dist.methods.base import History, Problem
 from grsm_dist.spec.space import Space
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.local_regression import Layout
@@ -200,7 +200,7 @@ def fit_model(
     kept = np.sort(np.argsort(-worth, kind="stable")[:most])
     layout, means = Layout.of(coded[kept], rows.counts[kept], rows.blocks[kept]), rows.means[kept].T
     starts: list[Array | None] = [np.array(each) for each in parameters] or [None] * len(rows.constant)
-    jumped = rows.jumps[kept] != 0
+    jumped = (rows.jumps[kept] != 0) | _dwarfing(layout, means[0], axes.problem)
     smooth = layout.without(jumped) if jumped.any() else layout
     objective, log_sign = fit_objective(
         smooth, means[0][~jumped], starts[0], logged, rounds, rows.noise_limits[0], 0 in axes.problem.exact
@@ -220,6 +220,16 @@ def fit_model(
         rows.headroom / [each.unit for each in surfaces],
         log_sign,
     )
+
+
+def _dwarfing(layout: Layout, values: Array, problem: Problem) -> NDArray[np.bool_]:
+    """Far rows whose objective dwarfs those near the centre, and would bend its surface. A survey leaves such rows."""
+    if not (problem.space.discrete.any() or problem.space.constraints) or 0 in problem.exact:
+        return np.zeros(len(values), bool)
+    low, high = np.quantile(values[layout.nearest] / 2, [0.1, 0.75])
+    far = (layout.points**2).mean(axis=1) > 1
+    far[layout.nearest] = False
+    return np.asarray(far & (high > low) & ((values / 2 - high) / settings.DWARFING > high - low))
 
 
 def refitted(model: Model, rows: Rows, centre: Array) -> Model:

@@ -76,3 +76,14 @@ def test_a_hundred_whole_inputs_are_served(tmp_path):
     inputs = {f"x{i}": whole(-20, 20) for i in range(100)}
     best = best_of(tmp_path, lambda **x: {"f": sum(abs(value - 8) for value in x.values())}, inputs, 150).best
     assert best.y["f"] < 400  # The start has 800.
+
+
+def test_huge_values_that_the_survey_met_do_not_bend_the_search(tmp_path):
+    """Traffic is shared among five equal links, each with the delay of a queue, so the best shares are equal."""
+
+    def means(**shares):
+        return {"f": sum(share / max(0.3 - share, 1e-4) for share in shares.values())}
+
+    inputs = {name: {"low": 0, "high": 1} for name in "abcde"} | {"a": {"low": 0, "high": 1, "start": 0.1}}
+    best = best_of(tmp_path, means, inputs, 300, input_constraints=["a + b + c + d + e == 1"]).best
+    assert means(**best.x)["f"] == pytest.approx(10, abs=0.3)
