@@ -237,7 +237,7 @@ def _unsafe(model: Model, points: Array) -> NDArray[np.bool_]:
         )
     if len(model.surfaces) > 1:
         slacks = model.terms.values(points) @ model.coefficients[1:].T
-        deviations = np.sqrt([surface.noise + surface.seed for surface in model.surfaces[1:]])
+        deviations = model.deviations[1:]
         first_step = np.linalg.norm(model.slopes[1:] * np.minimum(model.axes.step / model.width, 1), axis=1)
         unsafe |= (
             slacks < np.minimum(model.coefficients[1:, 0], 0) - settings.SLACK_TRESPASS * deviations - first_step / 2

@@ -1,7 +1,7 @@
 """The subproblem where inputs go in steps, and the choice of which of the best few points to run next.
 
 The optimum of the relaxed problem only says where to look. Allowed points around it are compared by the surrogate, and
-the best is improved by moves in one or two inputs. Real inputs are solved for again at each setting of the others.
+the best is improved by moves in up to three inputs. Real inputs are solved for again at each setting of the others.
 """
 
 import itertools
@@ -36,13 +36,13 @@ def best_point(model: Model, reach: float, risk: float, doubt: float, guess: Arr
             [_with_best_reals(model, each, low, high, risk, doubt) for each in _settings(model, points, relaxed)]
         )
     points = np.vstack([points, *known])
-    best = points[_merits(model, points, risk, doubt).argmin()]
+    best = points[_best_among(model, points, risk, doubt)]
     for _ in range(settings.MOVES if steps.any() else 0):
         points = _neighbours(model, best, rng)
         points = np.vstack(
             [best, points[((points >= low - 0.501 * steps) & (points <= high + 0.501 * steps)).all(axis=1)]]
         )
-        if not (place := _merits(model, points, risk, doubt).argmin()):
+        if not (place := _best_among(model, points, risk, doubt)):
             break
         best = points[place]
     return Optimum(best, relaxed.multipliers)
@@ -60,7 +60,7 @@ def contender(model: Model, best: Estimate, multipliers: Array, risk: float, run
     means, errors = model.forecast(points, answer)
     gains, spreads, chances, least = -means[:, 0], errors[:, 0], np.ones(len(points)), 0.0
     if model.coarse.all():
-        deviations = np.sqrt([each.noise + each.seed for each in model.surfaces[1:]])
+        deviations = model.deviations[1:]
         needed = -student_quantile(risk, np.full(len(deviations), runs + 2)) * deviations / np.sqrt(runs)
         chances = ndtr((means[:, 1:] - needed) / (errors[:, 1:] + 1e-300)).prod(axis=1)
     else:
@@ -114,8 +114,8 @@ def _some_of(items: int, count: int, rng: np.random.Generator) -> np.ndarray[tup
     )
 
 
-def _merits(model: Model, points: Array, risk: float, doubt: float) -> Array:
-    """The ranks of coded points: those that have their margins by the objective, then the rest by what they lack."""
+def _best_among(model: Model, points: Array, risk: float, doubt: float) -> int:
+    """The place of the coded point with the best objective of those that have their margins, or else lack least."""
     from scipy.special import stdtr
 
     means, errors = model.forecast(points, 0 * points[0])
@@ -129,4 +129,4 @@ def _merits(model: Model, points: Array, risk: float, doubt: float) -> Array:
         lacks = (risks > risk * (1 + 1e-3)) * (short @ (1 / sizes))
     if model.failure_model:
         lacks += np.maximum(-model.failure_model.room(points) - 1e-6, 0)
-    return np.asarray(np.argsort(np.lexsort([means[:, 0] + settings.CAUTION * errors[:, 0], lacks])), dtype=float)
+    return int(np.lexsort([means[:, 0] + settings.CAUTION * errors[:, 0], lacks])[0])

@@ -233,7 +233,7 @@ class Auto(Table):
             "centre": model.centre,
             "half_widths": widths,
             "slopes": model.slopes * model.units[:, None] / widths,
-            "deviations": np.sqrt([each.noise + each.seed for each in model.surfaces]) * model.units,
+            "deviations": model.deviations * model.units,
             "seed_shares": [each.seed / (each.noise + each.seed) for each in model.surfaces],
             "multipliers": state.multipliers[1:],
             "standard_errors": best.errors,

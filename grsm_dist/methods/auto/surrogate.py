@@ -15,6 +15,7 @@ from grsm_dist.methods.auto.jumps import RareCost, fit_rare_cost, with_jumps
 from grsm_dist.methods.auto.objective import fit_objective
 from grsm_dist.methods.auto.rows import Rows, gather
 from grsm_dist.methods.auto.surface import Surface, fit_surface
+from grsm_dist.methods.auto.survey import is_surveyed
 from grsm_dist.methods.base import History, Problem
 from grsm_dist.spec.space import Space
 from grsm_dist.stats.arrays import Array
@@ -78,6 +79,11 @@ class Model:
     @functools.cached_property
     def covariances(self) -> Array:
         return np.array([surface.covariance for surface in self.surfaces])
+
+    @property
+    def deviations(self) -> Array:
+        """Of each coded output in one run at the centre, on a seed of its own."""
+        return np.sqrt([surface.noise + surface.seed for surface in self.surfaces])
 
     @property
     def slopes(self) -> Array:
@@ -224,7 +230,7 @@ def fit_model(
 
 def _dwarfing(layout: Layout, values: Array, problem: Problem) -> NDArray[np.bool_]:
     """Far rows whose objective dwarfs those near the centre, and would bend its surface. A survey leaves such rows."""
-    if not (problem.space.discrete.any() or problem.space.constraints) or 0 in problem.exact:
+    if not is_surveyed(problem.space) or 0 in problem.exact:
         return np.zeros(len(values), bool)
     low, high = np.quantile(values[layout.nearest] / 2, [0.1, 0.75])
     far = (layout.points**2).mean(axis=1) > 1

@@ -17,10 +17,15 @@ from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.gaussian_process import GaussianProcess, fit_gaussian_process
 
 
+def is_surveyed(space: Space) -> bool:
+    """Whether a search of it begins with a survey, if the budget allows."""
+    return bool(space.discrete.any() or space.constraints)
+
+
 def survey_runs(problem: Problem, budget: int, least_for_the_rest: int) -> int:
     """How many runs it gets: none in a box of real numbers, or if the budget is too small."""
     space = problem.space
-    if not (space.discrete.any() or space.constraints):
+    if not is_surveyed(space):
         return 0
     words = any(isinstance(own.given.start, str) for own in space.coordinates.values())
     most = int(settings.SURVEY_SHARE_WITH_WORDS * budget)
@@ -75,6 +80,7 @@ class Survey:
         points = np.unique(np.vstack([far, near, self.best[0]]), axis=0)
         means, covariance = self._fits[0].predict(_in_cube(space, points))
         chances, picks = self._forecast(points)[1], list[int]()
+        any_feasible = self._forecast(self.best[0][None])[1][0] >= 0.5
         for run in range(runs):
             errors = np.sqrt(np.maximum(covariance.diagonal(), 1e-12))
             ratios = (self._best - means) / errors
@@ -86,7 +92,7 @@ class Survey:
                 (chances + 1e-12) * errors * (ratios * ndtr(ratios) + np.exp(-(ratios**2) / 2) / np.sqrt(2 * np.pi))
             )
             # Until some point looks feasible, the only improvement is to find one.
-            worths = worths if self._forecast(self.best[0][None])[1][0] >= 0.5 else chances * errors
+            worths = worths if any_feasible else chances * errors
             picks.append(int(worths.argmax()))
             # The next pick knows how much this run will tell, though not what.
             link = covariance[picks[-1]]
