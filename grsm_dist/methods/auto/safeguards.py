@@ -1,6 +1,7 @@
 """Safeguards on the surrogate's word: whether a move made things worse, and whether the start is still the best."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -67,7 +68,7 @@ def is_unseen(model: Model, rows: Rows, best: Estimate) -> bool:
     return bool(at_edge or by_jump or any(_surprises(model, rows, row) for row in nearest) or rows.constant[1:].any())
 
 
-def _surprises(model: Model, rows: Rows, row: int) -> bool:
+def _surprises(model: Model, rows: Rows, row: int | np.integer[Any]) -> bool:
     """Whether a row's objective lies far above the surface."""
     surface, coded = model.surfaces[0], model.coded(rows.points[row])
     means, errors = model.predict(coded)

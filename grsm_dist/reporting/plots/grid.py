@@ -50,7 +50,7 @@ def side_of(space: Space, view: View, own: Coordinates) -> Side:
             levels, edges = np.array(values, dtype=float), np.arange(values.start, values.stop + 1) - 0.5
             if own.given.logged:
                 levels, edges = np.log10(levels), np.log10(edges)
-            return Side(own, levels, edges, True)
+            return Side(own, levels, edges.astype(float), True)
     levels = np.linspace(low, high, _POINTS_NEAR_WALLS if space.constraints else _POINTS)
     return Side(own, levels, np.concatenate([[low], levels[:-1] / 2 + levels[1:] / 2, [high]]), False)
 
