@@ -47,6 +47,10 @@ class StoreError(GrsmError):
     """The study folder could not be read or written."""
 
 
+class StoreAwayError(StoreError):
+    """Storage had a fault that may pass, for longer than we wait. The study can be resumed, and its job requeued."""
+
+
 class ClusterError(GrsmError):
     """Ray could not be reached, or cannot run this study."""
 
