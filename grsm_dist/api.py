@@ -32,6 +32,7 @@ class Options(TypedDict, total=False):
     postreplicates: int
     checkpoints: int
     verify: int
+    time_limit: float | str | None
     dispatch: str
     outputs: Mapping[str, str | Mapping[str, str]]
     params: Mapping[str, Any]
@@ -141,6 +142,9 @@ def minimize(
     verify : int, default=0
         Up to this many fresh runs, outside the budget, to show that every constraint holds at the method's confidence.
         If the answer cannot be shown to, a safer point is tried. `Answer.verified` has the result.
+    time_limit : float or str, optional
+        Seconds, or a time such as `"8h"`, after which this call starts no search run. The study then ends with an
+        answer from the runs that it has, and a later call goes on.
     timeout : float, optional
         The seconds after which a run is killed and counts as failed.
     retries : int, default=2

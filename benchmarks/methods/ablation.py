@@ -49,7 +49,7 @@ MECHANISMS = {
     "residual check": Mechanism(("skewed-constraint", "delay"), {"surface.check_at_centre": _model_variance}),
     "two values": Mechanism(("outage",), {"surrogate.gather": _as_if_normal}),
     "local level": Mechanism(("tandem",), {"settings.UNDERSMOOTHING": 0.0, "settings.OPTIMISM": 0.0}),
-    "going back": Mechanism(("steep", "rare-cost"), {"method.is_worse": lambda *_: False}),
+    "going back": Mechanism(("steep", "rare-cost"), {"move.is_worse": lambda *_: False}),
     "keeping the start": Mechanism(("start-at-best",), {"settings.LIKELY": -math.inf}),
     "staged approach": Mechanism(("reciprocals",), {"settings.APPROACH": 1.0}),
     "logged objective": Mechanism(("orders-of-magnitude", "steep"), {"settings.SPAN_TO_BEGIN": math.inf}),
@@ -60,5 +60,5 @@ MECHANISMS = {
     "runs near the constraints": Mechanism(("angun-100",), {"settings.SLACK_TRESPASS": math.inf}),
     "failure model": Mechanism(("failing-region",), {"surrogate.fit_failure_model": lambda *_: None}),
     "caution": Mechanism(("gaussian",), {"settings.CAUTION": 0.0}),
-    "answer that was run": Mechanism(("cliff",), {"method.is_unseen": lambda *_: False}),
+    "answer that was run": Mechanism(("cliff",), {"move.is_unseen": lambda *_: False}),
 }

@@ -153,7 +153,7 @@ def simulate(settings, slots, seconds_of, costs=None, most_runs=float("inf"), wa
     backlog = Backlog(plan, *(to_table(table, [], plan.spec.inputs, plan.spec.objective.outputs) for table in TABLES))
     backlog.any_ok = warm
     tracker = ProgressTracker(plan, backlog, SimpleNamespace(update=lambda progress: None, warn=print))
-    clock = SimpleNamespace(monotonic=pool.executor_time)
+    clock = SimpleNamespace(monotonic=pool.executor_time, time=time.time)
     with mock.patch.object(tasks, "time", clock), contextlib.suppress(EnoughError):
         Scheduler(plan, backlog, tracker, lambda: pool, pool.store, Signals()).run()
     return pool, backlog

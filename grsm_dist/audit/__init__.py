@@ -57,7 +57,8 @@ def audit(files: Files, reruns: int = 0) -> Audit:
 
     changed = any(e.kind in _EVENTS and not e.detail.startswith("study.verify was 0 ") for e in manifest.events)
     with one_blas_thread():
-        replayed = replay(plan, runs, iterations, solutions, state == "finished", _other_scipy(manifest), changed)
+        finished, other_scipy = state == "finished", _other_scipy(manifest)
+        replayed = replay(plan, runs, iterations, solutions, finished, other_scipy, changed, manifest.is_complete)
     findings += replayed.findings
     notes += replayed.notes
     if replayed.diverged:

@@ -13,12 +13,13 @@ import pyarrow as pa
 from grsm_dist.audit.findings import DECISION, MISSING, RUN, SOLUTION, Finding, contrast, forbidden_place
 from grsm_dist.audit.rounding import Fields, Tolerance
 from grsm_dist.driver.fresh_runs import FreshRuns
-from grsm_dist.driver.iterations import MethodStepper, Wanting
+from grsm_dist.driver.iterations import MethodStepper, Wanting, pending_at
 from grsm_dist.driver.ledger import Ledger
 from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.progress import log_error
 from grsm_dist.driver.seeds import SEARCH, STREAMS, Seeds
 from grsm_dist.driver.selection import choose_in_finished
+from grsm_dist.methods.base import TIME
 from grsm_dist.methods.version import version_of
 from grsm_dist.spec.space import Point
 from grsm_dist.stats.arrays import ROUNDING
@@ -26,6 +27,7 @@ from grsm_dist.store.columns import numbers, to_rows
 from grsm_dist.store.rows import (
     CHECKPOINT,
     CONFIRMATION,
+    CUT,
     DIVERGED,
     KKT,
     OK,
@@ -74,8 +76,10 @@ def replay(
     finished: bool,
     other_scipy: bool,
     changed: bool,
+    complete: bool,
 ) -> Replayed:
-    """`changed` is whether the study's settings or code have changed since any verification began."""
+    """`changed` is whether the study's settings or code have changed since any verification began, and `complete`
+    whether every search should have a solution."""
     tolerance = Tolerance(plan, other_scipy)
     replayed, searches = Replayed(), plan.spec.study.macroreplicates
     leader = choose_in_finished(plan.spec, solutions, runs) if finished else None
@@ -100,7 +104,7 @@ def replay(
             text = f"macro-replicate {number}: its rows cannot be replayed: {type(error).__name__}: {error}"
             replayed.findings.append(Finding(DECISION, text, number))
     ended = len(np.unique(numbers(solutions, "macroreplicate")))
-    if finished and ended < searches:
+    if complete and ended < searches:
         text = f"the study is marked finished, and only {ended} of its {searches} macro-replicates have a solution"
         replayed.findings.append(Finding(MISSING, text))
     return replayed
@@ -113,8 +117,9 @@ def _replay_search(tolerance: Tolerance, ledger: Ledger, replayed: Replayed) -> 
         stored = ledger.iterations.get(number)
         if stored is None:
             raise _FaultError(MISSING, f"iteration {number} is missing")
-        if not stored.spent <= stored.budget <= plan.spec.study.budget and stored.runs:
-            raise _FaultError(DECISION, f"iteration {number} went beyond the budget of {plan.spec.study.budget}")
+        allowed = plan.spec.highest_budget if stored.decision == CUT else stored.budget
+        if not stored.spent <= allowed <= plan.spec.highest_budget and stored.runs:
+            raise _FaultError(DECISION, f"iteration {number} went beyond the budget of {plan.spec.highest_budget}")
         version = version_of(stored.state)
         if version < (version_of(previous.state) if previous else 1):
             raise _FaultError(DECISION, f"iteration {number} is of an older version of the method than the one before")
@@ -122,11 +127,11 @@ def _replay_search(tolerance: Tolerance, ledger: Ledger, replayed: Replayed) -> 
             # Such an iteration decides nothing, so there is nothing to repeat but that it stayed where it was.
             if previous and (stored.x, stored.state) != (previous.x, previous.state):
                 raise _FaultError(DECISION, f"iteration {number} is marked {DIVERGED}, and yet it moved")
-            stepper.history.extend(ledger.runs_of(stored))
+            _from_stored(stepper.follow(stored), f"iteration {number}")
             replayed.diverged += 1
         elif version != plan.method.version.number:
             _check_counts(plan, ledger, previous, stored)
-            stepper.history.extend(ledger.runs_of(stored))
+            _from_stored(stepper.follow(stored), f"iteration {number}")
             replayed.other_versions[version] += 1
         else:
             replayed.rounded += not _replay_iteration(tolerance, ledger, stepper, previous, stored)
@@ -147,7 +152,10 @@ class _Stepper(MethodStepper):
         return True
 
     def replay(self, previous: IterationRow | None, stored: IterationRow) -> Fields:
-        again = _from_stored(self.iterate(previous, stored.budget), f"iteration {stored.iteration}")
+        if stored.decision == CUT:
+            again = self.cut(previous, stored.budget, stored.stop == TIME)
+        else:
+            again = _from_stored(self.iterate(previous, stored.budget), f"iteration {stored.iteration}")
         points = [self._asked.pop(run.run, run.x) for run in self._ledger.runs_of(stored)]
         return {_POINTS: None if again.decision == DIVERGED else points, **_fields(again), "revision": stored.revision}
 
@@ -159,7 +167,9 @@ def _replay_iteration(
 
     def repeat(plan: Plan) -> Fields:
         other = _Stepper(plan, ledger)
-        other.history.extend(run for n in range(stored.iteration) for run in ledger.runs_of(ledger.iterations[n]))
+        other.unstored = dict(stepper.unstored)
+        for earlier in range(stored.iteration):
+            _from_stored(other.follow(ledger.iterations[earlier]), f"iteration {earlier}")
         return other.replay(previous, stored)
 
     wanted = {_POINTS: [run.x for run in ledger.runs_of(stored)], **_fields(stored)}
@@ -177,12 +187,15 @@ def _replay_iteration(
 
 def _check_counts(plan: Plan, ledger: Ledger, previous: IterationRow | None, stored: IterationRow) -> None:
     """What can be said of an iteration without the arithmetic that made it."""
-    number, runs = stored.iteration, ledger.runs_of(stored)
-    if len(runs) < stored.runs:
+    number, pending = stored.iteration, set(pending_at(stored))
+    runs = [run for run in ledger.runs_of(stored) if run.run not in pending]
+    unseen = sum(run >= stored.first_run for run in pending)
+    if len(runs) + unseen < stored.runs and stored.decision != CUT:
         raise _FaultError(MISSING, f"iteration {number} needs {_span(stored)}, and only {len(runs)} are stored")
     own = all(run.iteration == number and run.in_budget for run in runs)
     own &= ledger.end_of(number, in_budget=True) <= stored.first_run + stored.runs
-    counts = (previous.spent if previous else 0) + len(runs), sum(run.status == OK for run in runs)
+    spent = stored.spent if stored.decision == CUT else (previous.spent if previous else 0) + len(runs) + unseen
+    counts = spent, sum(run.status == OK for run in runs)
     if not own or counts != (stored.spent, stored.runs_ok):
         raise _FaultError(DECISION, f"iteration {number} miscounts {_span(stored)}")
     if not plan.space.allows(stored.x):
@@ -207,14 +220,13 @@ def _replay_solution(tolerance: Tolerance, ledger: Ledger, last: IterationRow | 
 def _replay_answer(plan: Plan, ledger: Ledger, last: IterationRow, changed: bool, replayed: Replayed) -> None:
     """The runs that confirm and verify the chosen point."""
     fresh, unrepeated = FreshRuns(plan, ledger, last, _log), []
-    _from_stored(fresh.confirm(), "the confirmation of its point")
 
     def checked(again: Point | None, stored: Point) -> None:
         one, other = plan.space.to_vectors([stored, again or stored])
         if again is None or (np.abs(one - other) > _SAME_STEP * plan.space.step + ROUNDING * np.abs(one)).any():
             unrepeated.append(contrast(stored, again))
 
-    if stray := _from_stored(fresh.verify(checked), "the verification of its point"):
+    if stray := _from_stored(fresh.confirm_and_verify(checked), None):
         raise _FaultError(RUN, f"its verification has {stray} runs that it did not ask for")
     if unrepeated and not changed:
         raise _FaultError(DECISION, f"its verification does not follow from its runs. For a point, {unrepeated[0]}")
@@ -236,12 +248,13 @@ def _fields(row: IterationRow | SolutionRow) -> Fields:
     return fields
 
 
-def _from_stored(steps: Wanting[T], what: str) -> T:
+def _from_stored(steps: Wanting[T], what: str | None) -> T:
     """Retries that today's settings would allow are passed over: the decision was taken without them."""
     try:
         while True:
             for trial in next(steps):
                 if not trial.attempt:
+                    what = what or f"the {trial.purpose} of its point"
                     raise _FaultError(MISSING, f"{what} needs run {trial.run} ({trial.purpose}), which is not stored")
     except StopIteration as end:
         value: T = end.value

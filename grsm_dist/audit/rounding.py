@@ -49,7 +49,7 @@ class Tolerance:
         plan, rng = self.plan, np.random.default_rng(seed)
         salt = int(rng.integers(1 << 63)) | 1
         with solver_errors(rng if self.other_scipy else None):
-            return repeat(_DisturbedPlan(plan.spec, plan.problem, plan.method, plan.kkt, plan.revision, salt))
+            return repeat(_DisturbedPlan(**vars(plan), salt=salt))
 
 
 @dataclass(frozen=True)

@@ -11,27 +11,34 @@ from numpy.typing import NDArray
 from grsm_dist.driver.ledger import Ledger
 from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.selection import choose_in_table
-from grsm_dist.methods.base import BUDGET, FAILED, INFEASIBLE
+from grsm_dist.methods.base import BUDGET, FAILED, INFEASIBLE, TIME
 from grsm_dist.store.columns import numbers, to_rows
-from grsm_dist.store.rows import AFTER_CHOICE, OK
+from grsm_dist.store.rows import AFTER_CHOICE, CUT, OK
 
 
 def standing_solutions(
     runs: pa.Table, iterations: pa.Table, solutions: pa.Table, raised: bool, mended: bool, postreplicates: int
 ) -> pa.Table:
-    """The solutions that still stand: their rows are all there, and neither a raised budget nor a mend reopens them."""
+    """The solutions that still stand: their rows are all there, and no new time, budget or mend reopens them."""
     ended = numbers(solutions, "macroreplicate")
     counted = pc.and_(pc.equal(runs["status"], OK), pc.invert(pc.is_in(runs["purpose"], pa.array(AFTER_CHOICE))))
     size = int(ended.max(initial=0)) + 1
     runs_ok = np.bincount(runs["macroreplicate"].filter(counted).to_numpy(), minlength=size)[ended]
     steps = np.bincount(numbers(iterations, "macroreplicate"), minlength=size)[ended]
     stands = (runs_ok == numbers(solutions, "runs_ok")) & (steps == numbers(solutions, "iterations"))
+    stands &= ~_stopped(solutions, TIME)
     if raised:
         # One that is infeasible for another reason than its budget gets its solution back, with no new run.
         stands &= ~_stopped(solutions, BUDGET, INFEASIBLE)
     if mended:
         stands &= ~_stopped(solutions, FAILED) & (numbers(solutions, "replicates") == postreplicates)
     return solutions.filter(stands)
+
+
+def standing_iterations(iterations: pa.Table, solutions: pa.Table) -> pa.Table:
+    """Without those that ended a search early which is now to go on."""
+    ended = pc.is_in(iterations["macroreplicate"], solutions["macroreplicate"].combine_chunks())
+    return iterations.filter(pc.or_(ended, pc.not_equal(iterations["decision"], CUT)))
 
 
 def count_fruitless(solutions: pa.Table) -> int:
@@ -62,10 +69,20 @@ class Backlog:
         needless = ended[ended != self.leader.macroreplicate] if self.leader else ended
         self._tables = {"runs": _by_search(runs, needless), "iterations": _by_search(iterations, needless)}
         self._numbers = self._unended()
+        self._last_begun = int(numbers(runs, "macroreplicate").max(initial=-1))
+        self._next = 0
+
+    def drop_unbegun(self) -> None:
+        """Leaves for a later call the searches that come after the last with a stored run."""
+        ended = np.flatnonzero(self._is_ended)
+        begun = self._last_begun + 1 - self._next - int(((ended >= self._next) & (ended <= self._last_begun)).sum())
+        self.left = min(self.left, max(begun, 0))
 
     def pop(self) -> Ledger:
         self.left -= 1
-        return self.ledger(next(self._numbers))
+        number = next(self._numbers)
+        self._next = number + 1
+        return self.ledger(number)
 
     def ledger(self, macroreplicate: int) -> Ledger:
         """The stored rows of an unfinished search, or of the leader."""

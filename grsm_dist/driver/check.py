@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from grsm_dist.driver.idle import idle_slots
 from grsm_dist.driver.request import StudyRequest
 from grsm_dist.driver.seeds import SEARCH, Seeds
 from grsm_dist.errors import InputError, SimulatorError
@@ -104,6 +105,7 @@ def check(request: StudyRequest, seeds: int | None, workers: int | None, tell: C
         *_about_placeholders(request),
         *_about_start(spec, outputs, len(good)),
         *_about_limits(spec, list(good.values())),
+        *filter(None, [idle_slots(plan, spec.study.macroreplicates, slots)]),
     ]
     return Check(
         x,

@@ -19,6 +19,7 @@ from grsm_dist.store.rows import (
     AFTER_CHOICE,
     CHECKPOINT,
     CONFIRMATION,
+    CUT,
     KKT,
     OK,
     POSTREPLICATE,
@@ -53,10 +54,13 @@ class FreshRuns:
     def __init__(self, plan: Plan, ledger: Ledger, last: IterationRow, emit: Callable[[Record], None]) -> None:
         self._plan, self._ledger, self._last, self._emit = plan, ledger, last, emit
         self._seeds = Seeds(plan.spec.study.seed, ledger.macroreplicate)
+        self._wanted: list[Trial] = []
         # An extended search may end where it ended before, and those runs are not paid for twice.
         firsts = (attempts[0] for attempts in ledger.attempts.values())
         self._known = {(row.purpose, row.x, row.stream): row.run for row in firsts if not row.in_budget}
-        self._free = (run for run in itertools.count(last.first_run + last.runs) if run not in ledger.attempts)
+        # An iteration that was cut short may yet be finished, and needs its numbers then.
+        first = last.first_run + last.runs + (plan.spec.highest_budget if last.decision == CUT else 0)
+        self._free = (run for run in itertools.count(first) if run not in ledger.attempts)
 
     def solution(self) -> Wanting[SolutionRow]:
         last, ledger = self._last, self._ledger
@@ -65,22 +69,22 @@ class FreshRuns:
         if last.stop != FAILED or last.y:
             asked = self._replicates(POSTREPLICATE, last.x)
             checkpoints = [run for x in self._checkpoints() for run in self._replicates(CHECKPOINT, x)]
-            fresh = (yield from self._have([*asked, *checkpoints]))[: len(asked)]
+            self._want([*asked, *checkpoints])
             verdict, details = yield from self._test()
+            fresh = yield from self._have(asked, retrying=False)
         y, se, replicates = means_of(fresh)
         runs = ledger.last_attempts(ledger.attempts)
         runs_ok = sum(run.status == OK and run.purpose not in AFTER_CHOICE for run in runs)
         ending = last.spent, last.stop or "", last.reason, verdict, details, last.iteration + 1, runs_ok
         return SolutionRow(ledger.macroreplicate, last.x, y or last.y, se, replicates, *ending)
 
-    def confirm(self) -> Wanting[None]:
-        if self._plan.spec.study.macroreplicates > 1:
-            yield from self._have(self._replicates(CONFIRMATION, self._last.x))
-
-    def verify(self, checked: Callable[[Point | None, Point], None] | None = None) -> Wanting[int]:
+    def confirm_and_verify(self, checked: Callable[[Point | None, Point], None] | None = None) -> Wanting[int]:
         """Gives the number of stored runs that it had no place for. See `Verifier.verify`."""
         plan, last = self._plan, self._last
+        if plan.spec.study.macroreplicates > 1:
+            self._want(self._replicates(CONFIRMATION, last.x))
         if not plan.verification_runs or last.stop == INFEASIBLE:
+            yield from self._have([])
             return 0
         verifier = Verifier(plan, self._ledger, last)
         # Only this point's verification may lend its runs: another's would be missing from this one's record.
@@ -121,7 +125,15 @@ class FreshRuns:
             return "inconclusive", to_json({"reason": f"The test could not go on: {type(error).__name__}: {error}"})
 
     def _have(self, asked: Sequence[tuple[str, Point, int]], retrying: bool = True) -> Wanting[list[RunRow]]:
-        ledger, wanted = self._ledger, []
+        self._want(asked, retrying)
+        wanted, self._wanted = self._wanted, []
+        if wanted:
+            yield wanted
+        return self._ledger.last_attempts(self._known[key] for key in asked)
+
+    def _want(self, asked: Sequence[tuple[str, Point, int]], retrying: bool = True) -> None:
+        """They go out with the next runs that are waited for, so that no slot idles between the two."""
+        ledger, wanted = self._ledger, self._wanted
         for key in dict.fromkeys(asked):
             if key not in self._known:
                 purpose, x, stream = key
@@ -130,6 +142,3 @@ class FreshRuns:
                 wanted.append(Trial(*where, purpose, False, stream, self._seeds.of(purpose, stream), x))
             elif retrying and (retry := ledger.next_attempt(self._known[key], self._plan)):
                 wanted.append(retry)
-        if wanted:
-            yield wanted
-        return ledger.last_attempts(self._known[key] for key in asked)

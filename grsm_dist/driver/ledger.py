@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grsm_dist.driver.plan import Plan
+from grsm_dist.driver.seeds import STREAMS
 from grsm_dist.simulators.outcome import LOST
 from grsm_dist.spec.space import Point
 from grsm_dist.stats.arrays import Array
@@ -28,6 +29,10 @@ class Trial(NamedTuple):
     stream: int
     seed: int
     x: Point
+
+    @classmethod
+    def of(cls, row: RunRow) -> "Trial":
+        return cls._make(row[: len(cls._fields)])
 
 
 class Ledger:
@@ -69,7 +74,7 @@ class Ledger:
         lost, retries = counted.count(LOST), plan.spec.simulator.retries
         if len(counted) - lost > retries or lost > retries + LOST_ALLOWANCE:
             return None
-        return Trial._make(last[: len(Trial._fields)])._replace(attempt=last.attempt + 1)
+        return Trial.of(last)._replace(attempt=last.attempt + 1)
 
 
 class RunHistory:
@@ -77,12 +82,27 @@ class RunHistory:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._fresh: list[RunRow] = []
+        self._fresh: list[RunRow | Trial] = []
         self._count = 0
         self._buffers: list[NDArray[Any]] = []
+        self.unseen: dict[int, int] = {}
+        """The place of each pending run, by its number."""
+        streams: dict[int, int] = {}
+        self.extend(run._replace(stream=streams.setdefault(run.seed, len(streams) - STREAMS)) for run in plan.reused)
 
-    def extend(self, runs: Iterable[RunRow]) -> None:
-        self._fresh.extend(runs)
+    def extend(self, runs: Iterable[RunRow | Trial]) -> None:
+        """A trial is a run that is pending."""
+        for run in runs:
+            if type(run) is Trial:
+                self.unseen[run.run] = len(self)
+            self._fresh.append(run)
+
+    def see(self, runs: list[RunRow]) -> None:
+        """Fills in runs that were pending."""
+        if runs:
+            self._absorb()
+            places = [self.unseen.pop(run.run) for run in runs]
+            self._buffers[1][places], self._buffers[4][places] = self._plan.canonical(runs), False
 
     def __len__(self) -> int:
         return self._count + len(self._fresh)
@@ -90,6 +110,7 @@ class RunHistory:
     def truncate(self, count: int) -> None:
         self._absorb()
         self._count = count
+        self.unseen = {run: place for run, place in self.unseen.items() if place < count}
 
     @property
     def points(self) -> Array:
@@ -107,6 +128,10 @@ class RunHistory:
     def iterations(self) -> NDArray[np.int64]:
         return self._view(3)
 
+    @property
+    def pending(self) -> NDArray[np.bool_]:
+        return self._view(4)
+
     def _view(self, index: int) -> NDArray[Any]:
         self._absorb()
         view = self._buffers[index][: self._count]
@@ -117,11 +142,15 @@ class RunHistory:
         if self._buffers and not self._fresh:
             return
         runs, self._fresh = self._fresh, []
+        pending = np.array([type(run) is Trial for run in runs], dtype=bool)
+        outputs = np.full((len(runs), 1 + len(self._plan.problem.constraints)), np.nan)
+        outputs[~pending] = self._plan.canonical(run for run in runs if type(run) is RunRow)
         columns = [
             self._plan.space.to_vectors([run.x for run in runs]),
-            self._plan.canonical(runs),
+            outputs,
             np.array([run.stream for run in runs], dtype=np.int64),
             np.array([run.iteration for run in runs], dtype=np.int64),
+            pending,
         ]
         start, self._count = self._count, self._count + len(runs)
         if not self._buffers or self._count > len(self._buffers[0]):

@@ -13,13 +13,16 @@ from grsm_dist.methods import resolve_method
 from grsm_dist.methods.base import Method, Problem
 from grsm_dist.spec.formulas import Formula
 from grsm_dist.spec.messages import validate
-from grsm_dist.spec.model import Spec
+from grsm_dist.spec.model import MAX_RUNS, Spec
 from grsm_dist.spec.space import Point, Space
 from grsm_dist.stats.arrays import Array
 from grsm_dist.store.rows import OK, RunRow
 
 if TYPE_CHECKING:
     from grsm_dist.methods.kkt import Kkt
+
+_FEWEST_ROUNDS = 4
+"""By default the runs in flight leave the budget this many rounds, since runs made at once are chosen blind."""
 
 
 @dataclass(frozen=True)
@@ -30,19 +33,23 @@ class Plan:
     method: Method[Any]
     kkt: "Kkt | None"
     revision: int = 0
+    reused: tuple[RunRow, ...] = ()
+    """Earlier runs, which every search sees before its own."""
+    open_choices: tuple[str, ...] = ()
+    """The method's keys that the user left out, and whose default depends on the study. A folder keeps its own."""
 
     @classmethod
     def of(cls, spec: Spec, revision: int = 0) -> "Plan":
         """Raises `InputError` if the method or the test cannot take this study."""
         space = Space.of(spec)
         problem = Problem(space, tuple(map(str, spec.objective.bounds)), _exact_outputs(spec, space))
-        method, method_table = resolve_method(spec.method)
+        method, method_table, open_choices = resolve_method(spec.method, problem, spec.study.budget)
         if not len(space.start) and (method_table["name"] != "none" or spec.kkt is not None):
             raise InputError(
                 "inputs: every input is fixed, or decided by an equality, so there is nothing to search or to test. "
                 'Give one a range. To evaluate this one point, set method.name to "none", with no [kkt]'
             )
-        method.check(problem, spec.study.budget)
+        method.check(problem, spec.highest_budget)
         kkt = None
         if spec.kkt is not None:
             from grsm_dist.methods.kkt import Kkt
@@ -50,7 +57,26 @@ class Plan:
             kkt = validate(Kkt, spec.kkt, within=["kkt"])
             kkt.check(problem)
         filled = {"method": method_table, "kkt": kkt and kkt.model_dump(mode="json")}
-        return cls(spec.model_copy(update=filled), problem, method, kkt, revision)
+        return cls(spec.model_copy(update=filled), problem, method, kkt, revision, (), open_choices)
+
+    def continuing(self, stored: Spec) -> "Plan":
+        """This plan, for a folder that holds a study already."""
+        then = Plan.of(stored).spec.method
+        kept = {key: then[key] for key in self.open_choices if then["name"] == self.spec.method["name"]}
+        spec = self.spec.model_copy(update={"method": self.spec.method | kept})
+        if kept.get("scope") == "global" and not np.isfinite([self.space.low, self.space.high]).all():
+            return self  # Its inputs differ, which is what the user must be told.
+        return Plan.of(spec.after_budget(stored.highest_budget), self.revision)
+
+    @property
+    def asynchronous(self) -> bool:
+        return bool(self.spec.method.get("asynchronous"))
+
+    def in_flight(self, slots: int) -> int:
+        """The most search runs that one search may have going, given this many slots."""
+        if not self.asynchronous:
+            return MAX_RUNS
+        return int(self.spec.method["batch"] or max(min(slots, self.spec.study.budget // _FEWEST_ROUNDS), 1))
 
     @property
     def most_runs(self) -> int:
@@ -108,6 +134,12 @@ class Plan:
         for bound, slack in zip(objective.bounds, slacks, strict=True):
             named.setdefault(bound.output, bound.bound + bound.sign * slack)
         return {name: value for name, value in named.items() if math.isfinite(value)}
+
+    def named_errors(self, errors: Array) -> dict[str, float]:
+        objective = self.spec.objective
+        return dict(
+            zip([objective.output, *(bound.output for bound in objective.bounds)], errors.tolist(), strict=True)
+        )
 
 
 def _exact_outputs(spec: Spec, space: Space) -> dict[int, Callable[[Array], Array]]:

@@ -6,11 +6,12 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from grsm_dist.driver.backlog import Backlog
+from grsm_dist.driver.idle import idle_slots
 from grsm_dist.driver.ledger import Ledger
 from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.selection import choose_row
 from grsm_dist.errors import InputError, SimulatorError
-from grsm_dist.methods.base import FAILED, INFEASIBLE
+from grsm_dist.methods.base import FAILED, INFEASIBLE, TIME
 from grsm_dist.simulators.outcome import BAD_OUTPUT, EXCEPTION
 from grsm_dist.store.rows import DIVERGED, OK, IterationRow, MethodError, Record, RunRow, SolutionRow
 
@@ -63,9 +64,14 @@ class ProgressTracker:
         self._runs, self._runs_of_ended = backlog.runs_done, backlog.runs_of_ended
         self._incumbent: IterationRow | None = None
         self._warned: set[str] = set()
-        self._first_failures = 0
+        self._first_failures = self._out_of_time = 0
         self._last_failure: RunRow | None = None
         self._fatal_run: RunRow | None = None
+
+    @property
+    def unfinished(self) -> int:
+        """The searches that have no solution, or one that the time limit forced."""
+        return self._plan.spec.study.macroreplicates - self.ended + self._out_of_time
 
     def count(self, rows: Sequence[Record], ledgers: Mapping[int, Ledger]) -> list[int]:
         """Gives the searches that these rows end."""
@@ -87,6 +93,7 @@ class ProgressTracker:
                 self._warn_once("method", f"A method met an error, which is our bug: {cause}. --verbose shows where.")
         for solution in solutions:
             self.ended += 1
+            self._out_of_time += solution.stop == TIME
             self.fruitless += solution.stop in (FAILED, INFEASIBLE)
             self._runs_of_ended += len(ledgers[solution.macroreplicate].attempts)
         if solutions:
@@ -94,6 +101,10 @@ class ProgressTracker:
             if leader and leader is not self.leader:
                 self.leader, self.leader_ledger = leader, ledgers[leader.macroreplicate]
         return [solution.macroreplicate for solution in solutions]
+
+    def begin(self, slots: int) -> None:
+        if advice := idle_slots(self._plan, self._plan.spec.study.macroreplicates - self.ended, slots):
+            self._observer.warn(advice)
 
     def show(self, ended: bool = False) -> None:
         study = self._plan.spec.study

@@ -66,7 +66,8 @@ def from_file(path: Path, overrides: Overrides = (), test_only: bool = False) ->
 def from_folder(files: Files, overrides: Overrides = ()) -> StudyRequest:
     manifest = read_manifest(files)
     with blaming(files.location):
-        plan = Plan.of(validate(Spec, with_overrides(manifest.study, overrides)))
+        spec = validate(Spec, with_overrides(manifest.study, overrides))
+        plan = Plan.of(spec.after_budget(manifest.spec().highest_budget))
         for change in changes_between(manifest.spec(), plan.spec):
             if change.kind == "code":
                 raise InputError(f"{change}. Change the simulator through `grsm run FILE --out DIR --accept-changes`")

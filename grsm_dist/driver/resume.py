@@ -5,7 +5,8 @@ Theory of operation
 Nothing is saved for the sake of resuming. The tables are the whole state, and a new study is a resume with no rows.
 
 1. The lock is taken, so there is one driver.
-2. The request is compared with `study.json`. A different question is refused. A higher budget is an extension. Changed
+2. The request is compared with `study.json`. A different question is refused. A higher budget is an extension,
+   and a lower one ends an unfinished study sooner. Changed
    code needs the user's word, and begins a new *revision*, in which failed runs get new retries. `sameness`
    looks at what the stored copy of the code does not show.
 3. Damaged parts are set aside, and so are the tables of a simulator that never worked. A solution stands only if all
@@ -26,7 +27,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from grsm_dist.driver.backlog import Backlog, standing_solutions
+from grsm_dist.driver.backlog import Backlog, standing_iterations, standing_solutions
 from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.progress import Observer
 from grsm_dist.driver.request import StudyRequest
@@ -78,6 +79,8 @@ def _recover(
 ) -> OpenStudy:
     with store_errors(files, "read"):
         stored = read_manifest(files) if holds_study(files) else None
+    if stored:
+        request = dataclasses.replace(request, plan=request.plan.continuing(stored.spec()))
     spec = request.plan.spec
     # A request with other inputs is refused below, and until then must not decide the columns' types.
     as_stored = spec.model_copy(update={"inputs": stored.spec().inputs}) if stored else spec
@@ -106,6 +109,7 @@ def _recover(
         write_manifest(files, opened)
         raised, mended = spec.study.budget > stored.spec().study.budget, manifest.revision > stored.revision
         solutions = standing_solutions(runs, iterations, solutions, raised, mended, spec.study.postreplicates)
+        iterations = standing_iterations(iterations, solutions)
     if stored and not good and manifest.revision > stored.revision:
         # What a method did to get away from a simulator that never worked is no part of the search. It begins anew.
         runs, iterations, solutions = runs.filter(pc.equal(runs["iteration"], 0)), iterations[:0], solutions[:0]
@@ -171,11 +175,13 @@ def updated_manifest(
     changes = changes_between(Plan.of(stored.spec()).spec, spec)
     # While no run has gone well, a misspelt output or parameter can be mended in place: no result depends on it.
     mendable = () if any_ok else ("objective.", "outputs.", "simulator.params.")
-    different = [change for change in changes if change.kind == "different" and not change.key.startswith(mendable)]
+    refused = ("different", "cut") if stored.is_complete else ("different",)
+    different = [change for change in changes if change.kind in refused and not change.key.startswith(mendable)]
     if different:
         raise InputError(
             f"{location}: holds a different study: {'; '.join(map(str, different))}. "
-            "Name a new folder, or change that back. The budget and the macro-replicates can only be raised"
+            "Name a new folder, or change that back. The macro-replicates can only be raised, and so can the budget "
+            "of a study that has run to its end"
         )
     # Bytecode says better than the source whether a function has changed: a lambda's source is its whole line.
     by_bytecode = bool(function and stored.function and function.python == stored.function.python)
@@ -197,6 +203,8 @@ def updated_manifest(
         manifest = manifest.model_copy(update={"unlisted": UnlistedFiles(written=stored.unlisted.written)})
     for change in changes:
         manifest = manifest.with_event("setting", str(change))
+    if spec.highest_budget > spec.study.budget:
+        manifest = manifest.model_copy(update={"highest_budget": spec.highest_budget})
     if new_code or retried:
         detail = f"revision {stored.revision + 1}: {'; '.join(new_code) or 'failed runs are tried again'}"
         manifest = manifest.with_event("code" if new_code else "retry", detail, revision=stored.revision + 1)

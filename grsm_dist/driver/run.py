@@ -1,6 +1,8 @@
 """Runs a study: opens its folder, goes on until the study ends or is stopped, and leaves the folder in order."""
 
 import contextlib
+import math
+import time
 from dataclasses import replace
 
 from grsm_dist.driver.progress import Observer, ProgressTracker
@@ -13,10 +15,11 @@ from grsm_dist.driver.tasks import Worker
 from grsm_dist.errors import StoreError
 from grsm_dist.execution.backends import Backend, open_pool, packed, run_once
 from grsm_dist.execution.pool import Pool
+from grsm_dist.formatting import counted
 from grsm_dist.simulators.outcome import Result
 from grsm_dist.stats.arrays import one_blas_thread
 from grsm_dist.store.files import Files
-from grsm_dist.store.manifest import StudyState, store_errors, write_manifest
+from grsm_dist.store.manifest import OUT_OF_TIME, StudyState, store_errors, write_manifest
 from grsm_dist.store.reader import part_paths
 from grsm_dist.store.rows import RunRow
 from grsm_dist.store.writer import Writer
@@ -34,6 +37,8 @@ def run_study(
     request: StudyRequest, files: Files, backend: Backend, observer: Observer, accept_changes: bool = False
 ) -> None:
     """Runs or continues the study in `files`. A signal raises `Stopped`, once all that has ended is stored."""
+    limit = request.plan.spec.study.time_limit
+    deadline = math.inf if limit is None else time.time() + limit
     config = packed(backend, request.config, request.function)
     with contextlib.ExitStack() as stack:
         signals = stack.enter_context(Signals())
@@ -54,21 +59,26 @@ def run_study(
                     open_pool(backend, *simulator, request.function, Worker(plan), recorder.record)
                 )
 
-        def end(state: StudyState, error: str | None = None) -> None:
-            ended = recorder.manifest.with_event(state, error or "", state=state, error=error, parts=part_paths(files))
+        def end(state: StudyState, error: str | None = None, detail: str = "") -> None:
+            ended = recorder.manifest.with_event(
+                state, error or detail, state=state, error=error, parts=part_paths(files)
+            )
             write_manifest(files, ended)
 
         tracker = ProgressTracker(plan, backlog, observer)
         try:
             with contextlib.closing(Writer(files, appenders)) as writer, one_blas_thread():
-                Scheduler(plan, backlog, tracker, pool, writer.add, signals).run()
+                Scheduler(plan, backlog, tracker, pool, writer.add, signals, deadline).run()
         except StoreError as error:
             raise StoreError(f"{error}. What was stored is safe. Resume the study once that is mended") from None
         except BaseException as error:
             with contextlib.suppress(StoreError):
                 end("failed" if isinstance(error, Exception) else "interrupted", str(error) or None)
             raise
-        if tracker.fruitless < tracker.ended:
-            end("finished")
+        if tracker.fruitless < tracker.ended or tracker.unfinished:
+            end("finished", detail=OUT_OF_TIME if tracker.unfinished else "")
+            if tracker.unfinished:
+                left = f"{tracker.unfinished:,} of {counted(plan.spec.study.macroreplicates, 'search', 'searches')}"
+                observer.warn(f"The time limit left {left} unfinished. Run or resume the study again to go on.")
         else:
             end("failed", "Every search failed or found nothing feasible.")

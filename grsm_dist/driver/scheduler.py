@@ -46,7 +46,10 @@ class Scheduler:
         open_pool: Callable[[], Pool],
         store: Callable[[Sequence[Record]], None],
         signals: Signals,
+        deadline: float = math.inf,
     ) -> None:
+        """No search run starts after `deadline`, a time of the wall clock."""
+        self._deadline, self._late = deadline, False
         self._plan, self._backlog, self._tracker = plan, backlog, tracker
         self._open_pool, self._store, self._signals = open_pool, store, signals
         self._pace = Pace()
@@ -57,14 +60,16 @@ class Scheduler:
         """Of the searches that are stepped here."""
         self._resting: deque[Ledger] = deque()
         """Open searches that are neither stepped here nor out."""
-        self._due: deque[SearchRunner] = deque()
-        """Runners whose runs have all settled."""
+        self._due: dict[int, SearchRunner] = {}
+        """Runners that may have more to hand out, in the order that they came to."""
         self._queue: deque[Trial] = deque()
         self._tasks: dict[int, _Task] = {}
         self._tickets = itertools.count()
 
     def run(self) -> None:
         """Ends every search, then confirms and verifies the point chosen among them."""
+        if self._backlog.left:
+            self._tracker.begin(self._pool.slots)
         self._work()
         ledger = self._tracker.leader_ledger
         if ledger and self._plan.confirmation_runs:
@@ -100,13 +105,18 @@ class Scheduler:
     def _by_searches(self) -> bool:
         # Until a run has gone well the searches stay here, where a simulator that never works is noticed at once.
         dispatch, slots = self._plan.spec.study.dispatch, self._pool.slots
-        if dispatch == "runs" or not self._pool.groups or not self._tracker.any_ok:
+        if dispatch == "runs" or not self._pool.groups or not self._tracker.any_ok or self._late:
             return False
+        if self._plan.asynchronous:
+            return False  # On a worker its runs could not overlap.
         unended = self._plan.spec.study.macroreplicates - self._tracker.ended
         return dispatch == "macroreplicates" or (unended >= slots and self._pace.strains_driver(slots))
 
     def _fill(self) -> None:
         """Does arithmetic for a short while at most, and feeds the pool between steps, so that no worker starves."""
+        if not self._late and time.time() >= self._deadline and (self._ledgers or self._tracker.ended):
+            self._late = True
+            self._backlog.drop_unbegun()
         pool, whole = self._pool, self._by_searches()
         capacity, until = pool.capacity, time.monotonic() + _POLL_SECONDS / 4
         group = self._pace.group(1) if pool.groups else 1
@@ -114,7 +124,7 @@ class Scheduler:
         self._send_runs(capacity, group)
         while time.monotonic() < until:
             if self._due:
-                runner = self._due.popleft()
+                runner = self._due.pop(next(iter(self._due)))
                 if whole and runner.ledger.macroreplicate in self._ledgers:
                     self._resting.append(self._runners.pop(runner.ledger.macroreplicate).ledger)
                 else:
@@ -130,18 +140,37 @@ class Scheduler:
         while whole and self._unplaced and len(self._tasks) < capacity:
             size = min(self._pace.group(self._plan.most_runs or 1), math.ceil(self._unplaced / capacity))
             ledgers = [self._next_ledger() for _ in range(size)]
-            self._submit(Searches(ledgers), _Task(deque(ledgers), size, whole=True))
+            self._submit(Searches(ledgers, self._deadline), _Task(deque(ledgers), size, whole=True))
 
     def _send_runs(self, capacity: int, group: int) -> None:
         queue = self._queue
+        if self._late:
+            self._withdraw()
         while queue and len(self._tasks) < capacity:
             size = min(group, math.ceil(len(queue) / self._pool.slots))
             trials = [queue.popleft()]
             # A retry travels alone, so that if it takes its worker down no other run is blamed.
             while len(trials) < size and not trials[0].attempt and not queue[0].attempt:
                 trials.append(queue.popleft())
-            runs = Runs([(trial.x, trial.seed) for trial in trials])
+            runs = Runs([(trial.x, trial.seed) for trial in trials], math.inf if self._late else self._deadline)
             self._submit(runs, _Task(deque(trials), len(trials), whole=False))
+
+    def _withdraw(self) -> None:
+        """Takes the search runs out of the queue. A search that has made none is left for a later call."""
+        for _ in range(len(self._queue)):
+            trial = self._queue.popleft()
+            if not trial.in_budget:
+                self._queue.append(trial)
+                continue
+            number, runner = trial.macroreplicate, self._runners[trial.macroreplicate]
+            runner.withdraw(trial)
+            if runner.pending:
+                continue
+            if runner.ledger.attempts or not number:
+                self._due[number] = runner
+            else:
+                del self._runners[number], self._ledgers[number]
+                self._due.pop(number, None)
 
     def _submit(self, jobs: Runs | Searches, task: _Task) -> None:
         ticket = next(self._tickets)
@@ -160,9 +189,11 @@ class Scheduler:
     def _step(self, runner: SearchRunner, lost: Outcome | None = None) -> None:
         """`lost` is the outcome of the first run that the runner wants, which a dead worker had."""
         clock = time.thread_time()
-        wanted = runner.ask()
+        if self._plan.asynchronous:
+            runner.slots = math.ceil(self._pool.slots / max(len(self._runners) + self._unplaced, 1))
+        wanted = runner.more()
         self._pace.thought(len(wanted), time.thread_time() - clock)
-        if not wanted:
+        if not runner.pending:
             del self._runners[runner.ledger.macroreplicate]
         elif lost:
             self._record(wanted.pop(0), lost)
@@ -213,8 +244,8 @@ class Scheduler:
             self._queue.appendleft(retry)
             return
         self._tracker.settle(runner.ledger.attempts[trial.run][-1], ends_batch=not runner.pending)
-        if not runner.pending:
-            self._due.append(runner)
+        if not runner.pending or self._plan.asynchronous:
+            self._due[trial.macroreplicate] = runner
 
     def _pass_on(self) -> None:
         rows = self._rows[:]

@@ -4,6 +4,7 @@ A task reports what has ended every `SLICE` seconds. It starts no further job on
 back, so that nothing waits behind a slow run while other slots idle.
 """
 
+import math
 import pickle
 import time
 from collections import deque
@@ -23,10 +24,13 @@ SLICE = 0.25
 class Runs(NamedTuple):
     runs: list[tuple[Sequence[Any], int]]
     """Each run's point and seed."""
+    deadline: float = math.inf
+    """The time after which none is started."""
 
 
 class Searches(NamedTuple):
     ledgers: list["Ledger"]
+    deadline: float = math.inf
 
 
 class Report(NamedTuple):
@@ -48,19 +52,21 @@ class Worker:
 
     def __call__(self, executor: Executor, jobs: Runs | Searches) -> Reporting:
         if isinstance(jobs, Runs):
-            return _make_runs(executor, jobs.runs)
+            return _make_runs(executor, *jobs)
         if self._plan is None:
             from grsm_dist.stats.arrays import one_blas_thread
 
             one_blas_thread()
             self._plan = pickle.loads(self._pickled_plan)
-        return _make_searches(executor, self._plan, jobs.ledgers)
+        return _make_searches(executor, self._plan, *jobs)
 
 
-def _make_runs(executor: Executor, runs: list[tuple[Sequence[Any], int]]) -> Reporting:
+def _make_runs(executor: Executor, runs: list[tuple[Sequence[Any], int]], deadline: float) -> Reporting:
     outcomes: list[Outcome] = []
     due = time.monotonic() + SLICE
     for started, run in enumerate(runs, 1):
+        if time.time() >= deadline:
+            break
         executor.start(*run)
         outcome = executor.wait(max(due - time.monotonic(), 0.02))
         if outcome is None:
@@ -76,7 +82,7 @@ def _make_runs(executor: Executor, runs: list[tuple[Sequence[Any], int]]) -> Rep
     return Report(outcomes, len(outcomes))
 
 
-def _make_searches(executor: Executor, plan: "Plan", ledgers: list["Ledger"]) -> Reporting:
+def _make_searches(executor: Executor, plan: "Plan", ledgers: list["Ledger"], deadline: float) -> Reporting:
     from grsm_dist.driver.search import SearchRunner
 
     rows: list[Any] = []
@@ -89,10 +95,15 @@ def _make_searches(executor: Executor, plan: "Plan", ledgers: list["Ledger"]) ->
         return Report(ended, started)
 
     for started, ledger in enumerate(ledgers, 1):
+        if time.time() >= deadline:
+            return report(started - 1)
         runner = SearchRunner(plan, ledger, rows.append)
         while wanted := deque(runner.ask()):
             while wanted:
                 trial = wanted.popleft()
+                if trial.in_budget and time.time() >= deadline:
+                    runner.withdraw(trial)
+                    continue
                 executor.start(trial.x, trial.seed)
                 while (outcome := executor.wait(SLICE)) is None:
                     if rows or not reported:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from grsm_dist.errors import InputError
-from grsm_dist.methods.base import Method
+from grsm_dist.methods.base import Method, Problem
 from grsm_dist.spec.messages import validate
 from grsm_dist.spec.suggestions import nearest
 
@@ -19,11 +19,16 @@ METHODS = {
 DEFAULT = "auto"
 
 
-def resolve_method(table: Mapping[str, Any]) -> tuple[Method[Any], dict[str, Any]]:
-    """The method that a `[method]` table describes, and that table with every default filled in."""
+def resolve_method(
+    table: Mapping[str, Any], problem: Problem, budget: int
+) -> tuple[Method[Any], dict[str, Any], tuple[str, ...]]:
+    """The method that a `[method]` table describes, that table with every default filled in, and the keys among those
+    whose default came from the study. A method has such keys if it has a function `defaults`."""
     settings = dict(table)
     name = settings.pop("name", DEFAULT)
     if not isinstance(name, str) or name not in METHODS:
         raise InputError(f"method.name: there is no method {name!r}. {nearest(str(name), METHODS)}")
     method = validate(pkgutil.resolve_name(METHODS[name]), settings, within=["method"])
-    return method, {"name": name, **method.model_dump(mode="json")}
+    chosen = method.defaults(problem, budget) if hasattr(method, "defaults") else {}
+    method = method.model_copy(update=chosen)
+    return method, {"name": name, **method.model_dump(mode="json")}, tuple(chosen)

@@ -23,6 +23,8 @@ FAILED = "failed"
 """Failed runs leave no way on. The method is called again with the same state if the simulator is mended."""
 INFEASIBLE = "infeasible"
 """No feasible point was found. If that took the whole budget, raising it has the same effect as for `BUDGET`."""
+TIME = "time"
+"""The driver's own word: the study's time limit ended the search, and a later call goes on with it."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Problem:
     """The constraints as the user would write them, for messages, in the order of the slacks."""
     exact: Mapping[int, Callable[[Array], Array]] = field(default_factory=dict)
     """The outputs that are known without a run, by their place: each gives its value at each of some vectors."""
+    reuses: bool = False
+    """Whether its searches begin with earlier runs in their history."""
 
 
 @dataclass(frozen=True)
@@ -42,10 +46,16 @@ class Batch:
     streams: Sequence[int]
     """One for each point, from 0 to 2^28 - 1."""
     purpose: str
+    overlaps: bool = False
+    """Whether the method goes on as soon as these have all begun and a slot is free. It must then ask for no more in
+    this iteration. Otherwise it waits for them, and for every run before them."""
 
 
 class History(Protocol):
-    """Every run of this search so far, in the order asked, up to the last batch. The arrays are read-only."""
+    """Every run of this search so far, in the order asked, up to the last batch. The arrays are read-only.
+
+    Runs that the study reuses come first. Their iteration is -1, and their streams are negative, one for each seed.
+    """
 
     @property
     def points(self) -> Array: ...
@@ -55,6 +65,9 @@ class History(Protocol):
     def streams(self) -> NDArray[np.int64]: ...
     @property
     def iterations(self) -> NDArray[np.int64]: ...
+    @property
+    def pending(self) -> NDArray[np.bool_]:
+        """The runs that have not ended, after a batch that overlaps. Their outputs are NaN."""
 
 
 @dataclass
@@ -104,6 +117,8 @@ class Step(Generic[S]):
     details: dict[str, Any] = field(default_factory=dict)
     """Fits and tests, stored as JSON. Arrays may be left as they are."""
     stop: str | None = None
+    optima: Sequence[tuple[Array, Array, Array]] = ()
+    """Other good optima, best first: each one's point, its outputs' estimates, and their standard errors."""
 
 
 Asking = Generator[Batch, Array, T]
@@ -113,7 +128,11 @@ Iteration = Asking[Step[S]]
 
 
 class Method(Protocol[S]):
-    """A `spec.values.Table` of settings, with these members."""
+    """A `spec.values.Table` of settings, with these members.
+
+    It may have two more. `defaults(problem, budget)` gives the values of keys that were left out and depend on the
+    study. `runs_at_a_time(problem, budget)` is the size of a typical batch, from which idle slots are foreseen.
+    """
 
     state_type: ClassVar[type[State]]
     version: ClassVar[MethodVersion]
@@ -125,4 +144,7 @@ class Method(Protocol[S]):
         """The state before the first iteration."""
 
     def iterate(self, state: S, search: Search) -> Iteration[S]:
-        """Asks for at most `search.remaining` runs, all at allowed points. It may find that none remain."""
+        """Asks for at most `search.remaining` runs, all at allowed points. It may find that none remain.
+
+        That is also how a search is ended early: its history then has the runs of the iteration that was cut short.
+        """

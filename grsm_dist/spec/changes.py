@@ -7,10 +7,11 @@ from typing import Any, Literal
 
 from grsm_dist.spec.model import Spec
 
-Kind = Literal["free", "extension", "code", "different"]
+Kind = Literal["free", "extension", "cut", "code", "different"]
 
 _FREE = {
     "study.dispatch",
+    "study.time_limit",
     *(f"simulator.{key}" for key in ("timeout", "retries", "cpus", "memory", "gpus", "resources", "keep", "folder")),
 }
 _RAISABLE = {"study.budget", "study.macroreplicates", "study.verify"}
@@ -32,6 +33,8 @@ class Change:
             return "free"
         if setting in _RAISABLE and self.new > self.old:
             return "extension"
+        if setting == "study.budget":
+            return "cut"
         return "code" if setting in _CODE else "different"
 
     def __str__(self) -> str:

@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from grsm_dist.errors import InputError
 from grsm_dist.spec.constraints import MAX_OUTPUTS, Constraint, parse_constraint
@@ -11,7 +11,7 @@ from grsm_dist.spec.formulas import Formula
 from grsm_dist.spec.inputs import Input
 from grsm_dist.spec.outputs import Output, Source, known_without_a_run, ordered_formulas
 from grsm_dist.spec.simulator import SimulatorSettings
-from grsm_dist.spec.values import Table, Text, Texts, Whole
+from grsm_dist.spec.values import Seconds, Table, Text, Texts, Whole
 
 MAX_INPUTS = 200
 MAX_RUNS = 100_000_000
@@ -24,6 +24,7 @@ class StudySettings(Table):
     postreplicates: Annotated[Whole, Field(ge=0, le=1_000_000)] = 10
     checkpoints: Annotated[Whole, Field(ge=0, le=1000)] = 0
     verify: Annotated[Whole, Field(ge=0, le=MAX_RUNS)] = 0
+    time_limit: Seconds | None = None
     dispatch: Literal["auto", "runs", "macroreplicates"] = "auto"
 
     @model_validator(mode="after")
@@ -93,6 +94,7 @@ class Spec(Table):
     objective: Objective
     method: dict[str, Any] = Field(default_factory=dict)
     kkt: dict[str, Any] | None = None
+    _earlier_budget: int = PrivateAttr(0)
 
     @model_validator(mode="after")
     def _placeholders_differ(self) -> Self:
@@ -130,6 +132,16 @@ class Spec(Table):
             except InputError as error:
                 raise ValueError(str(error)) from None
         return self
+
+    @property
+    def highest_budget(self) -> int:
+        """The highest that the study has had. It is above `study.budget` if that was lowered."""
+        return max(self.study.budget, self._earlier_budget)
+
+    def after_budget(self, earlier: int) -> Self:
+        spec = self.model_copy()
+        spec._earlier_budget = earlier
+        return spec
 
     @cached_property
     def formulas(self) -> dict[str, Formula]:

@@ -23,6 +23,9 @@ _NAME = "study.json"
 OWN_NAMES = {_NAME, LOCK, *TABLES, "job.json", "simulator", "kept", "damaged", ABANDONED}
 """All that the top of a study folder keeps for itself."""
 
+OUT_OF_TIME = "at the time limit"
+"""The detail of the event `finished`, if a later call has searches to go on with."""
+
 StudyState = Literal["running", "interrupted", "failed", "finished"]
 
 
@@ -85,13 +88,20 @@ class Manifest(_Record):
     unlisted: UnlistedFiles = Field(default_factory=lambda: UnlistedFiles(complete=False))
     revision: int = 0
     """Goes up when the simulator changes or a failed study is tried again. Each gives failed runs new retries."""
+    highest_budget: int = 0
+    """The highest that the study has had, once its budget has been lowered."""
     versions: dict[str, str]
     parts: list[str] = Field(default_factory=list)
     """The tables' parts as the last driver left them. Empty while one runs, and after a kill."""
     events: list[Event]
 
     def spec(self) -> Spec:
-        return validate(Spec, self.study)
+        return validate(Spec, self.study).after_budget(self.highest_budget)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether it has finished, and not for want of time."""
+        return self.state == "finished" and self.events[-1].detail != OUT_OF_TIME
 
     @property
     def first_revision_of_code(self) -> int:

@@ -14,10 +14,13 @@ CONFIRMATION = "confirmation"
 CHECKPOINT = "checkpoint"
 KKT = "kkt"
 VERIFICATION = "verification"
+REUSED = "reused"
 AFTER_CHOICE = CONFIRMATION, VERIFICATION
 """The purposes of runs that judge the study's answer, and are no part of any search's solution."""
 DIVERGED = "diverged"
 """The decision of an iteration whose replay asked for other runs than those stored."""
+CUT = "cut"
+"""The decision of an iteration that ends a search early, on the runs that it has. Going on removes it."""
 
 
 class RunRow(NamedTuple):

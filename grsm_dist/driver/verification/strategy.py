@@ -29,11 +29,11 @@ def allowance(spec: Spec) -> int:
     return min(spec.study.verify, MOST_RUNS)
 
 
-def next_look(count: int, left: int) -> int:
+def next_look(count: int, left: int, at_a_time: int = 1) -> int:
     """How many runs a point has at the look after `count`. One that `left` cuts short moves no later one."""
-    look = FIRST_LOOK
+    look = max(FIRST_LOOK, at_a_time)
     while look <= count:
-        look += max(_LEAST_BATCH, int(_GROWTH * look))
+        look += max(_LEAST_BATCH, at_a_time, int(_GROWTH * look))
     return min(look, count + left)
 
 

@@ -1,6 +1,7 @@
 """Takes a verification from its stored runs to its end."""
 
-from collections.abc import Callable, Sequence
+import json
+from collections.abc import Callable, Iterator, Sequence
 
 from grsm_dist.driver.evidence import Background
 from grsm_dist.driver.iterations import Wanting
@@ -14,6 +15,21 @@ from grsm_dist.store.rows import POSTREPLICATE, VERIFICATION, IterationRow, RunR
 
 Have = Callable[[Point, Sequence[int], bool], Wanting[list[RunRow]]]
 """Gives the runs at a point on these streams. The flag says whether stored failures may be tried again."""
+_MOST_AT_A_TIME = 64
+"""Larger looks would use up an ordinary allowance before a safer point could be tried."""
+
+
+def _begun_at(x: Point, ledger: Ledger, runs: Sequence[RunRow]) -> Iterator[RunRow]:
+    """A search that went on may have ended at several points, each with a verification of its own.
+
+    One iteration can have had several of them, if it was cut short and finished later.
+    """
+    origins = {number: row.x for number, row in ledger.iterations.items()}
+    for run in sorted(runs, key=lambda run: (run.started, run.run)):
+        if run.stream < MOST_RUNS:
+            origins[run.iteration] = run.x
+        if origins.get(run.iteration) == x:
+            yield run
 
 
 class Verifier:
@@ -22,9 +38,10 @@ class Verifier:
         runs = ledger.last_attempts(sorted(ledger.attempts))
         earlier = [run for run in runs if run.in_budget or run.purpose == POSTREPLICATE]
         self.background = Background.of(plan.space, earlier, plan.spec.objective.outputs)
-        # An extended search may have ended at several points, each with a verification of its own.
-        ends = {number for number, row in ledger.iterations.items() if row.x == last.x}
-        self.stored = by_visit(run for run in runs if run.purpose == VERIFICATION and run.iteration in ends)
+        self.stored = by_visit(_begun_at(last.x, ledger, [run for run in runs if run.purpose == VERIFICATION]))
+        # A look waits for its slowest run, so it has as many as the search had going.
+        going = plan.spec.method.get("batch") or json.loads(last.details).get("in_flight") or 1
+        self._at_a_time = min(going, _MOST_AT_A_TIME)
 
     def verify(self, have: Have, checked: Callable[[Point | None, Point], None] | None = None) -> Wanting[list[Visit]]:
         """A decision that stored runs show stands, whatever the allowance is now.
@@ -36,7 +53,7 @@ class Verifier:
         x = self._start
         while True:
             number, left = len(ended), allowance(self._spec) - len(runs) - sum(len(visit.runs) for visit in ended)
-            look = next_look(len(runs), left)
+            look = next_look(len(runs), left, self._at_a_time)
             taken = self._stored_after(number, look, x)
             streams = range(number * MOST_RUNS + len(runs), number * MOST_RUNS + look)
             # Once a failure has been acted on, trying that run again would rewind a decision.

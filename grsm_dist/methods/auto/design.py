@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grsm_dist.methods.auto import settings
+from grsm_dist.methods.auto.axes import Axes
 from grsm_dist.methods.auto.rows import Design
 from grsm_dist.methods.auto.surrogate import Model
 from grsm_dist.spec.space import Space
@@ -42,6 +43,19 @@ def first_design(space: Space, centre: Array, width: Array, runs: int, rng: np.r
     points = np.vstack([centre, centre, around])
     blocks = np.concatenate([[0], np.ones(len(corners) + 1, np.intp), 2 + np.arange(len(extra)) // (inputs + 1)])
     return _without_doubles(Design(points[:runs], blocks[:runs], twin=runs > 1))
+
+
+def scouts(axes: Axes, centre: Array, width: Array, count: int, rng: np.random.Generator) -> Array:
+    """Points in random directions, from well inside the region to far outside it.
+
+    They show at once what small batches would learn round by round: where the region belongs, and how wide it may be.
+    """
+    space, directions = axes.problem.space, rng.uniform(-1, 1, (count, len(centre)))
+    radii = np.exp(rng.uniform(*np.log(settings.SCOUT_RADII), size=(count, 1)))
+    offsets = radii * width * directions / np.abs(directions).max(axis=1, keepdims=True)
+    # As with any other run, a bound is approached in stages.
+    room = (settings.APPROACH * (end - centre) / axes.stretch(centre) for end in (space.low, space.high))
+    return space.nearest(axes.points(np.clip(offsets, *room), centre), centre)
 
 
 def _without_doubles(design: Design) -> Design:

@@ -85,6 +85,8 @@ class FailureModel:
 
 def fit_failure_model(coded: Array, successes: Array, failures: Array, cliff: bool) -> FailureModel | None:
     """From the rows near the centre; None unless they show that place matters, as it does at a `cliff`."""
+    ended = successes + failures > 0
+    coded, successes, failures = coded[ended], successes[ended], failures[ended]
     distance = np.sqrt((coded**2).mean(axis=1))
     near = distance <= max(settings.FAILURE_RADIUS, np.sort(distance)[: 4 * coded.shape[1] + 8][-1])
     # Repeats of a point say little more about where a region ends, so a row counts once.

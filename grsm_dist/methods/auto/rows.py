@@ -23,6 +23,11 @@ class Design:
     twin: bool
     """Whether the first point is a block of its own, and all but the same as the second."""
 
+    @classmethod
+    def apart(cls, points: Array) -> "Design":
+        """Each point on a seed of its own."""
+        return cls(points, np.arange(len(points)), twin=False)
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -31,6 +36,8 @@ class Rows:
     """Of the runs that did not fail; zero if all did."""
     counts: Array
     failures: Array
+    pending: Array
+    """Runs that have not ended."""
     blocks: NDArray[np.int64]
     jumps: Array
     """How far the objective lies from its neighbours', where that is a jump; else zero."""
@@ -44,6 +51,11 @@ class Rows:
     """Whether some of the failures are runs beyond a cliff."""
     doubtful: Array | None = None
     """A point that jumped, and is worth running again to see whether it always does."""
+    scattered: bool = False
+    """Whether they were chosen all over the space, and not only along the search's path."""
+
+    def awaits(self, point: Array) -> bool:
+        return bool(self.pending[(self.points == point).all(axis=1)].any())
 
     def at(self, point: Array) -> NDArray[np.intp]:
         """The rows at this very point that have outputs, and no jump."""
@@ -80,12 +92,12 @@ def gather(history: History) -> Rows:
     # An output with two values has a variance that its mean decides, however long it has shown only one of them. For a
     # slack the mean that matters is zero. Any other gets the variance of one odd run among all.
     least = np.where(straddles, np.sqrt(np.abs(low)) * np.sqrt(np.abs(high)), (high / 2 - low / 2) / np.sqrt(len(good)))
-    most = _most_noise(means, counts, blocks)
+    most = _most_noise(means, counts * (blocks >= 0), blocks)  # Reused runs have no twins.
     limits = np.column_stack([least * two_valued, np.where(two_valued, np.inf, most)])
     headroom = np.minimum(-low, high) * straddles
-    return Rows(
-        points[starts], means, counts, sizes - counts, blocks, np.zeros(len(starts)), limits, headroom, low == high
-    )
+    pending = np.add.reduceat(history.pending.astype(float), starts)
+    tallies = counts, sizes - counts - pending, pending
+    return Rows(points[starts], means, *tallies, blocks, np.zeros(len(starts)), limits, headroom, low == high)
 
 
 def _most_noise(means: Array, counts: Array, blocks: NDArray[np.int64]) -> Array:

@@ -154,3 +154,17 @@ SURVEY_WIDENING = (
 )
 DWARFING = 5.0  # spreads of the objective near the centre by which a far row must lie above it, to be left out
 SURVEY_CANDIDATES = 500  # points that a round picks from
+
+# Global scope
+GLOBAL_SURVEY_SHARE = 0.2  # of the budget, for the first survey of a box of real numbers
+
+# Many runs at a time
+FLIGHT_SHARE = 0.25  # of the runs in flight, chosen by one decision of an asynchronous search
+FLIGHT_PACE = 1.5  # full moves that such a search makes while one flight of runs ends
+SCOUT_RADII = 0.3, 5.0  # the range of a scout's distance, in half-widths
+SCOUT_SHARE = 0.5  # of the runs that a small batch would not have had, at first
+SCOUT_UNTIL = 0.7  # the share of the budget at which that has fallen to none
+SECOND_THOUGHTS = 1  # further moves after a large batch
+
+# Reused runs
+MOVES_ON_REUSED = 5  # after the first, before any new run

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -206,7 +206,7 @@ def fit_model(
     kept = np.sort(np.argsort(-worth, kind="stable")[:most])
     layout, means = Layout.of(coded[kept], rows.counts[kept], rows.blocks[kept]), rows.means[kept].T
     starts: list[Array | None] = [np.array(each) for each in parameters] or [None] * len(rows.constant)
-    jumped = (rows.jumps[kept] != 0) | _dwarfing(layout, means[0], axes.problem)
+    jumped = (rows.jumps[kept] != 0) | _dwarfing(layout, means[0], axes.problem, rows.scattered)
     smooth = layout.without(jumped) if jumped.any() else layout
     objective, log_sign = fit_objective(
         smooth, means[0][~jumped], starts[0], logged, rounds, rows.noise_limits[0], 0 in axes.problem.exact
@@ -228,9 +228,9 @@ def fit_model(
     )
 
 
-def _dwarfing(layout: Layout, values: Array, problem: Problem) -> NDArray[np.bool_]:
+def _dwarfing(layout: Layout, values: Array, problem: Problem, scattered: bool) -> NDArray[np.bool_]:
     """Far rows whose objective dwarfs those near the centre, and would bend its surface. A survey leaves such rows."""
-    if not is_surveyed(problem.space) or 0 in problem.exact:
+    if not (scattered or is_surveyed(problem.space)) or 0 in problem.exact:
         return np.zeros(len(values), bool)
     low, high = np.quantile(values[layout.nearest] / 2, [0.1, 0.75])
     far = (layout.points**2).mean(axis=1) > 1
@@ -244,11 +244,34 @@ def refitted(model: Model, rows: Rows, centre: Array) -> Model:
     return fit_model(model.axes, rows, centre, model.width, parameters, bool(model.log_sign))
 
 
+def awaiting(model: Model, rows: Rows) -> Model:
+    """With the covariances that it will have once the pending runs have ended, whatever they show."""
+    if not rows.pending.any():
+        return model
+    coded, counts = model.coded(rows.points[rows.pending > 0]), rows.pending[rows.pending > 0]
+    nearest = np.argsort((coded**2).sum(axis=1), kind="stable")[: settings.MOST_ROWS]
+    coded, counts, surfaces = coded[nearest], counts[nearest], []
+    terms = model.terms.values(coded)
+    for surface in model.surfaces:
+        distances, links = coded**2 @ surface.metric, terms @ surface.covariance
+        joint = links @ terms.T
+        errors = surface.misfit(distances) + (surface.scatter(distances) + surface.seed) / counts
+        known = links.T @ np.linalg.solve(joint + np.diag(errors + 1e-9 * np.abs(joint.diagonal()) + 1e-300), links)
+        surfaces.append(replace(surface, covariance=surface.covariance - (1 - 1e-6) * known))
+    return replace(model, surfaces=tuple(surfaces))
+
+
 def rows_of(
-    history: History, axes: Axes, centre: Array, width: Array, parameters: Sequence[Sequence[float]], logged: bool
+    history: History,
+    axes: Axes,
+    centre: Array,
+    width: Array,
+    parameters: Sequence[Sequence[float]],
+    logged: bool,
+    scattered: bool = False,
 ) -> Rows:
     """The search's runs, with their jumps as seen from this region."""
-    rows = gather(history)
+    rows = replace(gather(history), scattered=scattered)
     through_all = functools.cache(lambda: fit_model(axes, rows, centre, width, parameters, logged, rounds=0))
     coded = _coded(rows.points, axes, centre, width)
 

@@ -6,6 +6,8 @@ After an even spread, each run goes where the expected improvement times the cha
 (Schonlau, Welch and Jones 1998).
 """
 
+from typing import Any
+
 import numpy as np
 
 from grsm_dist.methods.auto import settings
@@ -22,11 +24,11 @@ def is_surveyed(space: Space) -> bool:
     return bool(space.discrete.any() or space.constraints)
 
 
-def survey_runs(problem: Problem, budget: int, least_for_the_rest: int) -> int:
-    """How many runs it gets: none in a box of real numbers, or if the budget is too small."""
+def survey_runs(problem: Problem, budget: int, least_for_the_rest: int, is_global: bool) -> int:
+    """How many runs it gets: none in a local search of a box of real numbers, or if the budget is too small."""
     space = problem.space
     if not is_surveyed(space):
-        return 0
+        return min(int(settings.GLOBAL_SURVEY_SHARE * budget), settings.MOST_SURVEY_RUNS) * is_global
     words = any(isinstance(own.given.start, str) for own in space.coordinates.values())
     most = int(settings.SURVEY_SHARE_WITH_WORDS * budget)
     runs = (
@@ -36,22 +38,33 @@ def survey_runs(problem: Problem, budget: int, least_for_the_rest: int) -> int:
     return runs if runs > len(space.start) else 0
 
 
-def spread(space: Space, runs: int, rng: np.random.Generator) -> Design:
-    """The start, and then each time the farthest from those before of some random points."""
-    pool = np.vstack([space.start, space.sample(settings.SURVEY_CHOICES * runs, rng)])
-    units, picks, apart = _in_cube(space, pool), [0], np.full(len(pool), np.inf)
-    while len(picks) < runs:
-        apart = np.minimum(apart, ((units - units[picks[-1]]) ** 2).sum(axis=1))
+def spread(space: Space, runs: int, rng: np.random.Generator, going: Array | None) -> Design:
+    """The start, unless runs are `going`, and then each time the farthest from those before of some random points."""
+    first = space.start[None] if going is None else going
+    pool = np.vstack([first, space.sample(settings.SURVEY_CHOICES * runs, rng)])
+    picks = _far_apart(_in_cube(space, pool), list(range(len(first))), runs + len(first) * (going is not None))
+    return Design.apart(pool[picks[-runs:]])
+
+
+def _far_apart(units: Array, picks: list[int], count: int) -> list[int]:
+    from scipy.spatial.distance import cdist
+
+    apart = cdist(units, units[picks], "sqeuclidean").min(axis=1)
+    while len(picks) < count:
         picks.append(int(apart.argmax()))
-    return Design(pool[picks], np.arange(runs), twin=False)
+        apart = np.minimum(apart, ((units - units[picks[-1]]) ** 2).sum(axis=1))
+    return picks
 
 
 class Survey:
-    def __init__(self, space: Space, rows: Rows) -> None:
+    def __init__(self, space: Space, rows: Rows, parameters: Any = None) -> None:
         """At least one row has outputs. A run that failed counts as the worst."""
-        self._space, self._points, self._ran = space, rows.points, rows.counts > 0
-        worst = np.append(rows.means[self._ran, 0].max(), rows.means[self._ran, 1:].min(axis=0))
-        self._outputs = np.where(self._ran[:, None], rows.means, worst)
+        ended = rows.counts + rows.failures > 0
+        self.parameters = ()
+        self._space, self._points, self._ran = space, rows.points[ended], rows.counts[ended] > 0
+        means = rows.means[ended]
+        worst = np.append(means[self._ran, 0].max(), means[self._ran, 1:].min(axis=0))
+        self._outputs = np.where(self._ran[:, None], means, worst)
         objective, *slacks = self._outputs.T / 2
         # Logarithms keep huge values far from the optimum, or from a boundary, from hiding what happens near it.
         rise = objective - objective.min()
@@ -59,7 +72,7 @@ class Survey:
             np.log(rise + _typical(rise)),
             *(np.arcsinh(np.clip(each / _typical(each), -1e30, 1e30)) for each in slacks),
         ]
-        self._fits = [fit_gaussian_process(_in_cube(space, rows.points), each / (each.std() or 1)) for each in scaled]
+        self._fits = [fit_gaussian_process(_in_cube(space, self._points), each / (each.std() or 1)) for each in scaled]
         means, chances = self._forecast(self._points)
         safe = np.where(self._ran, np.minimum(chances, 0.5), -1)
         self._ranking = np.lexsort([means, -safe])

@@ -49,6 +49,9 @@ class Grsm(Settings):
                 f"study.budget: one design and one step of grsm need {least} runs. Raise it to that or more"
             )
 
+    def runs_at_a_time(self, problem: Problem, budget: int) -> int:
+        return design_runs(problem.space)
+
     def begin(self, problem: Problem) -> GrsmState:
         return GrsmState()
 

@@ -57,6 +57,9 @@ class Rsm(Settings):
             if runs < least:
                 raise InputError(f"{key}: one design and one step of rsm need {least} runs. Raise it to that or more")
 
+    def runs_at_a_time(self, problem: Problem, budget: int) -> int:
+        return 2 * len(problem.space.start) + 2
+
     def begin(self, problem: Problem) -> RsmState:
         return RsmState()
 
