@@ -13,6 +13,7 @@ from grsm_dist.driver.run import run_study
 from grsm_dist.driver.signals import Stopped
 from grsm_dist.errors import GrsmError, InputError
 from grsm_dist.execution.backends import Backend
+from grsm_dist.launch.following import refuse_second_driver
 from grsm_dist.reporting.progress_bar import showing_progress
 from grsm_dist.spec.model import StudySettings
 from grsm_dist.spec.simulator import SimulatorSettings
@@ -387,7 +388,9 @@ def _new_folder() -> str:
 def _run(request: StudyRequest, out: Folder, backend: Backend, accept_changes: bool, progress: bool) -> Study:
     try:
         with showing_progress(progress, bar=not backend.inline) as observer:
-            run_study(request, files_at(out), backend, observer, accept_changes)
+            files = files_at(out)
+            refuse_second_driver(files, observer.warn)
+            run_study(request, files, backend, observer, accept_changes)
     except Stopped as stop:
         if stop.number == signal.SIGINT:
             raise KeyboardInterrupt from None

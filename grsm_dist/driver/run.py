@@ -70,7 +70,7 @@ def run_study(
             with contextlib.closing(Writer(files, appenders)) as writer, one_blas_thread():
                 Scheduler(plan, backlog, tracker, pool, writer.add, signals, deadline).run()
         except StoreError as error:
-            raise StoreError(f"{error}. What was stored is safe. Resume the study once that is mended") from None
+            raise type(error)(f"{error}. What was stored is safe. Resume the study once that is mended") from None
         except BaseException as error:
             with contextlib.suppress(StoreError):
                 end("failed" if isinstance(error, Exception) else "interrupted", str(error) or None)

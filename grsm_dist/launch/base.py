@@ -5,7 +5,7 @@ import re
 import secrets
 import subprocess
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Annotated, Literal, Self
@@ -82,7 +82,9 @@ class Standing:
     settling: bool = False
     """Whether the next few seconds may show that the job cannot run."""
     cause: str = ""
-    """Why it failed."""
+    """Why it failed, or what keeps a queued job from going on."""
+    may_live: bool = False
+    """Of an unknown state: whether the cluster is probably still there, and only silent for now."""
 
     @property
     def live(self) -> bool:
@@ -129,10 +131,10 @@ def last_words(log: str) -> str:
 _SECONDS = 15
 
 
-def ask(command: Sequence[str], trouble: str, if_missing: str, text: str = "") -> str:
+def ask(command: Sequence[str], trouble: str, if_missing: str, text: str = "", unset: Collection[str] = ()) -> str:
     """What the command prints when it is fed `text`. `trouble` opens the message if it fails."""
     # A job has a token of its own, and Slurm would keep the user's with the job's environment.
-    variables = {name: value for name, value in os.environ.items() if name != "RAY_AUTH_TOKEN"}
+    variables = {name: value for name, value in os.environ.items() if name != "RAY_AUTH_TOKEN" and name not in unset}
     try:
         done = subprocess.run(command, input=os.fsencode(text), capture_output=True, timeout=_SECONDS, env=variables)
     except FileNotFoundError:

@@ -1,7 +1,6 @@
 """Submits a study, follows its job and cancels it, whatever the kind of cluster."""
 
 import contextlib
-import shlex
 import time
 
 from grsm_dist.driver.progress import Observer
@@ -9,7 +8,7 @@ from grsm_dist.driver.request import StudyRequest
 from grsm_dist.driver.run import prepare_study
 from grsm_dist.errors import ClusterError, InputError
 from grsm_dist.launch.base import Handover, Profile, Standing
-from grsm_dist.launch.following import Report, job_of, look
+from grsm_dist.launch.following import Report, job_of, look, refuse_second_driver
 from grsm_dist.launch.profiles import KINDS
 from grsm_dist.spec.changes import changes_between
 from grsm_dist.store.files import Files, refusal
@@ -31,8 +30,7 @@ def submit(
     handover = Handover.of(files.absolute)
     profile.check(handover)
     earlier = job_of(files)
-    if earlier:
-        _refuse_if_live(files, earlier, observer)
+    refuse_second_driver(files, observer.warn)
     if _is_finished(request, files):
         return None
     for doubt in profile.doubts(handover):
@@ -61,29 +59,21 @@ def cancel(files: Files) -> tuple[Report, bool]:
     job = job_of(files)
     if job is None:
         raise InputError(f"{files.location}: was not submitted to a cluster. Stop `grsm run` with Ctrl-C or SIGTERM")
-    kind = KINDS[job.kind]
-    if not (standing := kind.look(job)).live:
+    if (standing := look(job)).state == "unknown":
+        raise ClusterError(standing.detail)
+    if not standing.live:
         return Report.of(job, standing), False
-    kind.stop(job)
+    KINDS[job.kind].stop(job)
     deadline = time.monotonic() + _STOP_SECONDS
     with store_errors(files, "read"):
-        while (standing := kind.look(job)).live or files.is_locked():
+        while (standing := look(job)).state not in ("ended", "failed") or files.is_locked():
             if time.monotonic() > deadline:
                 raise ClusterError(
-                    f"job {job.id} was told to stop, and after {_STOP_SECONDS} s the study is still running. "
-                    f"Its log: {job.log}"
+                    f"job {job.id} was told to stop, and after {_STOP_SECONDS} s the study may still be running "
+                    f"({standing.detail}). Its log: {job.log}"
                 )
             time.sleep(1)
     return Report.of(job, standing), True
-
-
-def _refuse_if_live(files: Files, job: Job, observer: Observer) -> None:
-    standing = look(job)
-    if standing.live:
-        stop = shlex.join(["grsm", "cancel", files.location])
-        raise InputError(f"{files.location}: its job {job.id} is still {standing.state}. Wait for it, or run: {stop}")
-    if standing.state == "unknown":
-        observer.warn(f"cannot tell whether the earlier job {job.id} has ended: {standing.detail}.")
 
 
 def _is_finished(request: StudyRequest, files: Files) -> bool:

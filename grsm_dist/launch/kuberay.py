@@ -4,19 +4,20 @@ import json
 import os
 import re
 import shlex
-from collections.abc import Mapping
 from importlib import metadata
 from pathlib import PurePosixPath
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from grsm_dist.errors import ClusterError, InputError
-from grsm_dist.launch.base import Handover, Line, Profile, Standing, Variables, ask, last_words
+from grsm_dist.errors import InputError
+from grsm_dist.launch import kuberay_status
+from grsm_dist.launch.base import Handover, Line, Profile, Standing, Variables, ask
+from grsm_dist.launch.kuberay_status import IF_MISSING, kubectl
+from grsm_dist.launch.memory import ray_memory
 from grsm_dist.spec.values import Table, Whole
 from grsm_dist.store.job import Job
 
-_IF_MISSING = "Install it, and give it access to the Kubernetes cluster"
 _REFUSED = "Kubernetes refuses the RayJob"
 _CURRENT = "--output=jsonpath={.current-context}"
 
@@ -81,43 +82,33 @@ class KubeRay(Profile):
 
     def send(self, handover: Handover) -> Job:
         # What kubectl takes by default today is recorded, since the user may switch to another cluster tomorrow.
-        context = self.context or ask(["kubectl", "config", "view", _CURRENT], _REFUSED, _IF_MISSING).strip()
+        context = self.context or ask(["kubectl", "config", "view", _CURRENT], _REFUSED, IF_MISSING).strip()
         place = {"context": context, "namespace": self._create(handover).strip()}
-        log = shlex.join([*_kubectl(place), "logs", f"job/{handover.name}"])
+        log = shlex.join([*kubectl(place), "logs", f"job/{handover.name}"])
         return handover.record("kuberay", handover.name, log, **place)
 
     @staticmethod
     def look(job: Job) -> Standing:
-        command = [*_kubectl(job.cluster), "get", "rayjob", job.id, "--ignore-not-found", "--output=json"]
-        if not (answer := ask(command, "cannot ask Kubernetes", _IF_MISSING).strip()):
-            return Standing("ended", "Kubernetes no longer lists it")
-        try:
-            status = json.loads(answer).get("status", {})
-        except (ValueError, AttributeError):
-            raise ClusterError(f"kubectl did not answer with a RayJob: {answer[:200]}") from None
-        stage = status.get("jobDeploymentStatus") or "New"
-        if stage in ("Failed", "ValidationFailed"):
-            return Standing("failed", stage, cause=last_words(status.get("message", "")))
-        if stage == "Complete":
-            return Standing("ended", stage)
-        return Standing("running" if stage == "Running" else "queued", stage)
+        return kuberay_status.look(job)
 
     @staticmethod
     def stop(job: Job) -> None:
-        command = [*_kubectl(job.cluster), "delete", "rayjob", job.id, "--ignore-not-found", "--wait=false"]
-        ask(command, "Kubernetes does not delete the RayJob", _IF_MISSING)
+        command = [*kubectl(job.cluster), "delete", "rayjob", job.id, "--ignore-not-found", "--wait=false"]
+        ask(command, "Kubernetes does not delete the RayJob", IF_MISSING)
 
     def _create(self, handover: Handover, *options: str) -> str:
         """Gives the job's namespace."""
-        kubectl = _kubectl({"context": self.context, "namespace": self.namespace})
-        command = [*kubectl, "create", "--filename=-", "--output=jsonpath={.metadata.namespace}", *options]
-        return ask(command, _REFUSED, _IF_MISSING, self.describe(handover))
+        place = {"context": self.context, "namespace": self.namespace}
+        command = [*kubectl(place), "create", "--filename=-", "--output=jsonpath={.metadata.namespace}", *options]
+        return ask(command, _REFUSED, IF_MISSING, self.describe(handover))
 
     def _manifest(self, handover: Handover) -> dict[str, Any]:
         workers = self.workers
         size = {"cpu": str(workers.cpus), "memory": workers.memory}
         if workers.gpus:
             size["nvidia.com/gpu"] = str(workers.gpus)
+        # KubeRay would offer all of a pod's memory to runs.
+        settings = {"num-cpus": workers.cpus, **ray_memory(_bytes_in(workers.memory), workers.cpus)}
         cluster = {
             "rayVersion": metadata.version("ray"),
             "authOptions": {"mode": "token"},
@@ -133,7 +124,7 @@ class KubeRay(Profile):
                     "replicas": max(workers.min, 1),
                     "minReplicas": workers.min,
                     "maxReplicas": workers.max,
-                    "rayStartParams": {"num-cpus": str(workers.cpus)},
+                    "rayStartParams": {name: str(value) for name, value in settings.items()},
                     "template": self._pod(handover, size),
                 }
             ],
@@ -147,6 +138,7 @@ class KubeRay(Profile):
                 "backoffLimit": self.retries,
                 "shutdownAfterJobFinishes": True,
                 "rayClusterSpec": cluster,
+                "submitterPodTemplate": self._submitter(),
             },
         }
 
@@ -160,14 +152,23 @@ class KubeRay(Profile):
             "env": [{"name": name, "value": value.replace("$", "$$")} for name, value in variables.items()],
             "envFrom": [{"secretRef": {"name": name}} for name in self.secrets],
         }
-        pod: dict[str, Any] = {"containers": [container], "restartPolicy": "Never"}
-        if self.service_account:
-            pod["serviceAccountName"] = self.service_account
+        pod = self._running(container)
         if self.volume:
             container["volumeMounts"] = [{"name": "studies", "mountPath": self.volume.path}]
             pod["volumes"] = [{"name": "studies", "persistentVolumeClaim": {"claimName": self.volume.claim}}]
         return {"spec": pod}
 
+    def _submitter(self) -> dict[str, Any]:
+        """The operator's own has the head's image but not its service account, which holds the means to pull that."""
+        resources = {"requests": {"cpu": "500m", "memory": "200Mi"}, "limits": {"cpu": "1", "memory": "1Gi"}}
+        return {"spec": self._running({"name": "ray-job-submitter", "image": self.image, "resources": resources})}
 
-def _kubectl(place: Mapping[str, str | None]) -> list[str]:
-    return ["kubectl", *(f"--{key}={place[key]}" for key in ("context", "namespace") if place.get(key))]
+    def _running(self, container: dict[str, Any]) -> dict[str, Any]:
+        account = {"serviceAccountName": self.service_account} if self.service_account else {}
+        return {"containers": [container], "restartPolicy": "Never", **account}
+
+
+def _bytes_in(size: str) -> int:
+    number = size.rstrip("kKMGTi")
+    unit = size.removeprefix(number)
+    return int(float(number) * (1024 if unit.endswith("i") else 1000) ** (1 + "KMGT".index(unit[0].upper())))

@@ -9,14 +9,16 @@ import zipfile
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator
 
 from grsm_dist.errors import ClusterError
 from grsm_dist.launch.base import Handover, Line, Profile, Standing, Variables, last_words
+from grsm_dist.launch.protocol import REQUEUES
 from grsm_dist.launch.ray_api import RayApi, find_token
+from grsm_dist.spec.values import Whole
 from grsm_dist.store.job import Job
 
 _OLDEST_RAY = (2, 61)
@@ -29,6 +31,7 @@ class RayJobs(Profile):
     token_file: Line | None = None
     python: Line = "python"
     env: Variables = Field(default_factory=dict)
+    requeues: Annotated[Whole, Field(ge=0, le=10**6)] = 50
 
     @field_validator("address")
     @classmethod
@@ -81,7 +84,8 @@ class RayJobs(Profile):
         return RayApi(self.address, find_token(self.token_file))
 
     def _request(self, handover: Handover) -> dict[str, Any]:
-        variables = {"RAY_JOB_STOP_WAIT_TIME_S": str(_SECONDS_TO_SAVE), **handover.variables(self.env)}
+        ours = {"RAY_JOB_STOP_WAIT_TIME_S": str(_SECONDS_TO_SAVE), REQUEUES: str(self.requeues)}
+        variables = {**ours, **handover.variables(self.env)}
         return {
             "submission_id": handover.name,
             "entrypoint": shlex.join([self.python, *handover.arguments]),

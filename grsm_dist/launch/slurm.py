@@ -10,19 +10,21 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from grsm_dist.errors import ClusterError, InputError
-from grsm_dist.launch.base import Handover, Line, Profile, Standing, ask, last_words
+from grsm_dist.launch import slurm_status
+from grsm_dist.launch.base import Handover, Line, Profile, Standing
+from grsm_dist.launch.protocol import STORE_AWAY, STORE_UNREACHED
+from grsm_dist.launch.slurm_commands import ask_about, sbatch
 from grsm_dist.spec.values import Texts, Whole
 from grsm_dist.store.job import Job
 
-_IF_MISSING = "Run this on a login node of the Slurm cluster, with Slurm's commands loaded"
 _HAVE_KEYS = {"--nodes": "nodes", "--cpus-per-task": "cpus", "--time": "time", "--signal": "save_seconds"}
 _OURS = {
     *("--job-name", "--output", "--error", "--open-mode", "--no-requeue", "--ntasks", "--ntasks-per-node"),
     *("--array", "--clusters", "--wrap", "--wait", "--test-only"),
 }
-_ENDED = {"COMPLETED", "CANCELLED"}
-_FAILED = {"FAILED", "TIMEOUT", "NODE_FAIL", "OUT_OF_MEMORY", "BOOT_FAIL", "DEADLINE", "PREEMPTED"}
-_RUNNING = {"RUNNING", "COMPLETING", "SIGNALING", "STAGE_OUT"}
+_NO_KILL = "--no-kill"
+"""With it, a job that has lost its first node, and so its driver, holds the others until its time limit."""
+_JOIN_SECONDS = 900
 _EARLY_SECONDS = 60
 """Slurm may send the time-limit signal this much before it is due."""
 _NODE_LOCAL = ("/tmp/", "/var/tmp/", "/dev/shm/")
@@ -62,8 +64,57 @@ class Slurm(Profile):
         return self
 
     def describe(self, handover: Handover) -> str:
-        options = [
-            *self.sbatch,
+        lines = [
+            "#!/bin/bash -l" if self.setup else "#!/bin/bash",  # A login shell is what defines `module`.
+            *map(_directive, self._options(handover)),
+            "",
+            "time_is_up='' cancelled='' requeued=''",
+            "trap 'time_is_up=1' USR1",
+            f'echo "{slurm_status.STARTS} $SLURMD_NODENAME"',
+            f'note_end() {{ echo "{slurm_status.ENDS} $1"; }}',
+            "trap 'note_end $?' EXIT",
+            *(["set -e", *self.setup] if self.setup else []),
+            "",
+            f"folder={shlex.quote(handover.folder)}",
+            f"python={shlex.quote(os.path.expanduser(self.python or sys.executable))}",
+            f"arguments=({shlex.join(handover.arguments)})",
+            f"requeues={self.requeues}",
+            f"join_seconds={_JOIN_SECONDS} stop_seconds={max(self.save_seconds - 30, 20)}",
+            f"store_away={STORE_AWAY} store_unreached={STORE_UNREACHED}",
+        ]
+        return "\n".join([*lines, Path(__file__).with_suffix(".sh").read_text()])
+
+    def check(self, handover: Handover) -> None:
+        sbatch(["--test-only", *self._options(handover)], self.describe(handover))
+
+    def send(self, handover: Handover) -> Job:
+        answer = sbatch(["--parsable", *self._options(handover)], self.describe(handover))
+        if not (found := re.search(r"^(?:Submitted batch job )?(\d+)\b(?:;(\S+))?", answer, re.MULTILINE)):
+            raise ClusterError(f"sbatch gave no job number. Look for {handover.name} in squeue. It said: {answer}")
+        log = f"{_log_folder(handover)}/slurm-{found[1]}.log"
+        return handover.record("slurm", found[1], log, clusters=found[2] or "")
+
+    @staticmethod
+    def look(job: Job) -> Standing:
+        return slurm_status.look(job)
+
+    @staticmethod
+    def stop(job: Job) -> None:
+        ask_about(job, "scancel", job.id, trouble="Slurm does not cancel the job")
+
+    def doubts(self, handover: Handover) -> list[str]:
+        doubts = []
+        if any(option.startswith(_NO_KILL) for option in self.sbatch):
+            doubts.append(f"{_NO_KILL} is left out: a job that lost its first node would hold the others idle.")
+        if handover.folder.startswith(_NODE_LOCAL):
+            doubts.append(
+                f"{handover.folder} is probably on this machine alone. The job fails unless its first node reaches it."
+            )
+        return doubts
+
+    def _options(self, handover: Handover) -> list[str]:
+        return [
+            *(option for option in self.sbatch if not option.startswith(_NO_KILL)),
             f"--job-name={handover.name}",
             f"--nodes={self.nodes}",
             "--ntasks-per-node=1",
@@ -71,61 +122,9 @@ class Slurm(Profile):
             f"--time={self.time}",
             f"--signal=B:USR1@{self.save_seconds}",
             "--requeue",
-            "--no-kill",
             f"--output={_log_folder(handover).replace('%', '%%')}/slurm-%j.log",
             "--open-mode=append",
         ]
-        lines = [
-            "#!/bin/bash -l" if self.setup else "#!/bin/bash",  # A login shell is what defines `module`.
-            *map(_directive, options),
-            "",
-            "time_is_up='' cancelled=''",
-            "trap 'time_is_up=1' USR1",
-            *(["set -e", *self.setup] if self.setup else []),
-            "",
-            f"folder={shlex.quote(handover.folder)}",
-            f"python={shlex.quote(os.path.expanduser(self.python or sys.executable))}",
-            f"arguments=({shlex.join(handover.arguments)})",
-            f"requeues={self.requeues}",
-        ]
-        return "\n".join([*lines, Path(__file__).with_suffix(".sh").read_text()])
-
-    def check(self, handover: Handover) -> None:
-        ask(["sbatch", "--test-only"], "Slurm refuses the job", _IF_MISSING, self.describe(handover))
-
-    def send(self, handover: Handover) -> Job:
-        # On the command line, the name wins over SBATCH_JOB_NAME. The job is found again by it.
-        command = ["sbatch", "--parsable", f"--job-name={handover.name}"]
-        answer = ask(command, "Slurm refuses the job", _IF_MISSING, self.describe(handover))
-        if not (number := re.search(r"^(?:Submitted batch job )?(\d+)\b", answer, re.MULTILINE)):
-            raise ClusterError(f"sbatch gave no job number. Look for {handover.name} in squeue. It said: {answer}")
-        return handover.record("slurm", number[1], f"{_log_folder(handover)}/slurm-{number[1]}.log")
-
-    @staticmethod
-    def look(job: Job) -> Standing:
-        # Slurm uses numbers again, and so do other clusters. The name is this job's alone.
-        command = ["squeue", "--noheader", "--all", "--states=all", f"--name={job.name}", "--format=%i|%T|%r"]
-        rows = [line.strip().split("|", 2) for line in ask(command, "cannot ask Slurm", _IF_MISSING).splitlines()]
-        if not (row := next((row for row in rows if len(row) == 3 and row[0] == job.id), None)):
-            return Standing("ended", "Slurm no longer lists it")
-        _, state, reason = row
-        detail = state if reason == "None" else f"{state}, {reason}"
-        if state in _ENDED:
-            return Standing("ended", detail)
-        if state in _FAILED:
-            return Standing("failed", detail, cause=_cause(job))
-        if state in _RUNNING:
-            return Standing("running", detail)
-        return Standing("queued", detail, settling=reason == "None")  # The scheduler has yet to look at it.
-
-    @staticmethod
-    def stop(job: Job) -> None:
-        ask(["scancel", f"--name={job.name}", job.id], "Slurm does not cancel the job", _IF_MISSING)
-
-    def doubts(self, handover: Handover) -> list[str]:
-        if not handover.folder.startswith(_NODE_LOCAL):
-            return []
-        return [f"{handover.folder} is probably on this machine alone. The job fails unless its first node reaches it."]
 
 
 def _log_folder(handover: Handover) -> str:
@@ -150,18 +149,3 @@ def _seconds_in(time: str) -> int:
     parts = [int(part) for part in found[2].split(":")]
     units = (3600, 60, 1) if found[1] or len(parts) == 3 else (60, 1)
     return 86400 * int(found[1] or 0) + sum(part * unit for part, unit in zip(parts, units, strict=False))
-
-
-def _cause(job: Job) -> str:
-    # The folder may be someone else's, and must not get any other file shown.
-    if os.path.basename(job.log) == f"slurm-{job.id}.log" and os.path.isfile(job.log):
-        try:
-            with open(job.log, "rb") as log:
-                log.seek(max(os.path.getsize(job.log) - 2**14, 0))
-                return last_words(log.read().decode(errors="replace"))
-        except OSError as error:
-            return f"its log cannot be read: {error.strerror}"
-    return (
-        f"it wrote no log, so its node probably cannot reach {os.path.dirname(job.log)}. "
-        "That must be on a file system that the nodes share"
-    )

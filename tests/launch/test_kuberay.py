@@ -1,24 +1,14 @@
-"""kubectl is a stand-in here. GRSM_RAYJOB_SCHEMA names KubeRay's ray.io_rayjobs.yaml, to check against that too."""
+"""The manifest alone. tests/system sends it to a real API server."""
 
 import json
-import os
 import re
-from pathlib import Path
 
 import pytest
 
-from grsm_dist.errors import ClusterError
-from tests.support.studies import ROOT, grsm_here
+from tests.support.studies import ROOT
 
 SHIPPED = (ROOT / "cluster/kuberay.toml").read_text()
 EVERY_KEY = re.sub(r"(?m)^# (\w+ = |\[)", r"\1", SHIPPED)
-_KUBECTL = """
-import os
-if "config" in arguments: print("lab")
-if "create" in arguments: print("default")
-if "delete" in arguments: open("deleted", "w")
-if "get" in arguments and not os.path.exists("deleted"): print('{"status": {"jobDeploymentStatus": "Initializing"}}')
-"""
 
 
 def manifest_of(submit, profile, out="s3://bucket/key"):
@@ -46,45 +36,10 @@ def test_a_folder_that_the_pods_cannot_reach_is_refused(out, submit):
     assert "driver cannot reach this folder" in submit(EVERY_KEY, "--dry-run", out=out, expect=2).stderr
 
 
-@pytest.fixture
-def with_volume(tmp_path):
-    return f'{SHIPPED}\n[volume]\nclaim = "studies"\npath = "{tmp_path}"'
-
-
-def test_a_job_is_followed_and_deleted_in_the_context_that_it_was_made_in(submit, program, with_volume):
-    calls = program("kubectl", _KUBECTL)
-    job = json.loads(submit(with_volume, "--json").stdout)["job"]
-    assert (job["state"], job["log"]) == ("queued", f"kubectl --context=lab --namespace=default logs job/{job['id']}")
-    assert [json.loads(text)["metadata"]["name"] for _, text in calls() if text] == [job["id"]] * 2
-    assert "is cancelled" in grsm_here("cancel", "out").stdout
-    (deletion,) = [arguments for arguments, _ in calls() if "delete" in arguments]
-    assert deletion[:5] == ["--context=lab", "--namespace=default", "delete", "rayjob", job["id"]]
-
-
-def test_a_refused_rayjob_gives_kubernetes_reason_and_leaves_no_folder(submit, program, with_volume):
-    program("kubectl", "sys.exit('no matches for kind RayJob')")
-    assert "refuses the RayJob: no matches for kind" in submit(with_volume, expect=ClusterError.exit_code).stderr
-    assert not Path("out").exists()
-
-
-def closed(schema):
-    """The schema with unknown keys refused, as `kubectl --validate=strict` does."""
-    if isinstance(schema, dict) and schema.get("type") == "object" and "properties" in schema:
-        properties = {key: closed(value) for key, value in schema["properties"].items()}
-        return {"additionalProperties": False, **schema, "properties": properties}
-    return {**schema, "items": closed(schema["items"])} if "items" in schema else schema
-
-
-@pytest.mark.skipif("GRSM_RAYJOB_SCHEMA" not in os.environ, reason="GRSM_RAYJOB_SCHEMA names no copy of the schema")
-@pytest.mark.parametrize("profile", [SHIPPED, EVERY_KEY], ids=["shipped", "every key"])
-def test_the_manifest_meets_kuberays_schema(profile, submit):
-    import jsonschema
-    import yaml
-
-    definition = yaml.load(Path(os.environ["GRSM_RAYJOB_SCHEMA"]).read_text(), yaml.CSafeLoader)
-    (version,) = [version for version in definition["spec"]["versions"] if version["name"] == "v1"]
-    validator = jsonschema.Draft4Validator(closed(version["schema"]["openAPIV3Schema"]))
-    manifest = manifest_of(submit, profile)
-    assert [error.message for error in validator.iter_errors(manifest)] == []
-    manifest["spec"]["rayClusterSpec"]["workerGroupSpecs"][0]["template"]["spec"]["containers"][0]["imag"] = "x"
-    assert ["'imag' was unexpected" in error.message for error in validator.iter_errors(manifest)] == [True]
+@pytest.mark.parametrize(
+    ("size", "total"), [("4Gi", 2**32), ("1.5G", 1.5e9), ("3000Mi", 3000 * 2**20), ("4000000k", 4e9)]
+)
+def test_runs_are_offered_a_workers_memory_less_what_ray_needs(size, total, submit):
+    manifest = manifest_of(submit, f'kind = "kuberay"\nimage = "grsm:1"\nworkers = {{ cpus = 1, memory = "{size}" }}')
+    settings = manifest["spec"]["rayClusterSpec"]["workerGroupSpecs"][0]["rayStartParams"]
+    assert 410e6 < total - int(settings["memory"]) - int(settings["object-store-memory"]) < 1e9

@@ -1,4 +1,4 @@
-"""A real Slurm with two nodes of two CPUs, all on loopback and apart from any Slurm that the machine has."""
+"""A real Slurm on loopback, apart from any that the machine has. Its two nodes have two CPUs and a mock GPU each."""
 
 import contextlib
 import os
@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
@@ -37,8 +38,9 @@ CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 MessageTimeout=60
 ReturnToService=2
-NodeName=n1 NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[1]} CPUs=2
-NodeName=n2 NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[2]} CPUs=2
+GresTypes=gpu
+NodeName=n1 NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[1]} CPUs=2 RealMemory=8000 Gres=gpu:1
+NodeName=n2 NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[2]} CPUs=2 RealMemory=8000 Gres=gpu:1
 PartitionName=main Nodes=n1,n2 Default=YES MaxTime=INFINITE State=UP
 """
 
@@ -86,6 +88,16 @@ def slurm_server():
             clear_queue()
 
 
+def restart(job, *settings):
+    """Cuts short the two minutes for which Slurm keeps a requeued job waiting.
+
+    A node refuses a job whose credential is from the same second in which it revoked the last one.
+    """
+    wait_until(lambda: slurm("squeue", "--noheader", f"--jobs={job}", "--format=%T") == "PENDING")
+    time.sleep(1)
+    slurm("scontrol", "update", f"job={job}", "StartTime=now", *settings)
+
+
 def clear_queue():
     for job in slurm("squeue", "--noheader", "--format=%i").split():
         slurm("scancel", job)
@@ -99,6 +111,7 @@ def _lay_out(folder):
     (folder / "munge.key").touch(mode=0o600)
     (folder / "munge.key").write_bytes(secrets.token_bytes(128))
     (folder / "slurm.conf").write_text(_CONFIGURATION.format(folder=folder, ports=[free_port() for _ in range(3)]))
+    (folder / "gres.conf").write_text("Name=gpu File=/dev/zero\n")
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
     ray_on_loopback = shlex.quote(runpy.run_path(str(ROOT / "cluster/practice.py"))["RAY_ON_LOOPBACK"])
     python = folder / "python"

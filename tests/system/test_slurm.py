@@ -1,7 +1,9 @@
 import json
 import os
+import re
 import shutil
 import signal
+import subprocess
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,8 +12,10 @@ import pytest
 
 from grsm_dist.errors import ClusterError
 from tests.support.studies import assert_same_result, grsm_here, wait_until
-from tests.system.slurm_server import clear_queue, slurm, slurm_server
+from tests.system.slurm_server import clear_queue, restart, slurm, slurm_server
 from tests.system.submitted import HeldStudy, holds_text, write_profile
+
+MEMORIES = ("memory", "object_store_memory")
 
 
 @pytest.fixture(scope="module")
@@ -63,11 +67,10 @@ def test_a_study_requeues_at_its_time_limit_and_finishes_with_the_local_result(p
     study.wait(lambda: study.status()["job"]["state"] == "queued")
     assert study.status()["state"] == "running"
     assert json.loads(Path(study.out, "study.json").read_text())["state"] == "interrupted"
+    wait_until(lambda: not processes_of(job["id"]))
     stored, called = study.stored(), len(study.calls())
     study.release()
-    # This cuts short Slurm's two-minute pause, but leaves the nodes time to be done with the last allocation.
-    wait_until(lambda: not processes_of(job["id"]))
-    slurm("scontrol", "update", f"job={job['id']}", "TimeLimit=60", "StartTime=now+5")
+    restart(job["id"], "TimeLimit=60")
     study.wait_for_end()
 
     assert_same_result(study.out, local_result)
@@ -76,6 +79,7 @@ def test_a_study_requeues_at_its_time_limit_and_finishes_with_the_local_result(p
     log = Path(job["log"]).read_text()
     assert log.splitlines().count("set up") == 2
     assert "The time limit is near" in log
+    assert "Error: " not in log
     assert not holds_text(study.out, token)
     assert not list(tmp_path.rglob("pwned"))
     wait_until(lambda: not processes_of(job["id"]))
@@ -90,6 +94,7 @@ def test_cancelling_one_of_two_studies_on_the_same_nodes_leaves_the_other_alone(
     assert token_of(kept_job) != token_of(cancelled_job)
     again = grsm_here("submit", kept.file, "--out", kept.out, "--to", profile(), expect=2)
     assert f"job {kept_job} is still running" in again.stderr
+    assert f"job {kept_job} is still running" in grsm_here("resume", kept.out, "--inline", expect=2).stderr
 
     grsm_here("cancel", cancelled.out)
     assert cancelled.status()["state"] == "interrupted"
@@ -104,6 +109,37 @@ def test_cancelling_one_of_two_studies_on_the_same_nodes_leaves_the_other_alone(
     assert_same_result(kept.out, local_result)
     grsm_here("resume", cancelled.out, "--inline")
     assert_same_result(cancelled.out, local_result)
+
+
+def raylets_of(job, node):
+    ours = (process for process in processes_of(job) if process.variables.get("SLURMD_NODENAME") == node)
+    return [process for process in ours if process.command.partition(" ")[0].endswith("/raylet")]
+
+
+def test_every_node_works_within_its_memory_and_the_loss_of_the_first_requeues(profile, tmp_path, local_result):
+    study = HeldStudy.write(tmp_path)
+    outer = {"SLURM_JOB_ID": "999", "SLURM_MEM_PER_NODE": "100", "SLURM_RESTART_COUNT": "99", "SBATCH_NO_KILL": "set"}
+    job = study.submit(profile(nodes=2, sbatch=["--gpus=2", "--mem-per-cpu=4000"]), env=outer)["job"]["id"]
+    wait_for_both_nodes(study)
+    for node in ("n1", "n2"):
+        (raylet,) = raylets_of(job, node)
+        offered, store = (int(re.search(f"[,=]{name},(\\d+)", raylet.command)[1]) for name in MEMORIES)
+        assert 2 * 10**9 < offered < 4000 * 2**20 - store - 410 * 10**6
+
+    called = len(study.calls())
+    os.kill(raylet.pid, signal.SIGTERM)  # It leaves in good order, which `ray start --block` takes no notice of.
+    study.wait(lambda: "n2" in {call[3] for call in study.calls()[called:]})
+
+    slurm("scontrol", "update", "node=n1", "state=down", "reason=lost")
+    try:
+        study.wait(lambda: study.status()["job"]["state"] == "queued", seconds=120)
+    finally:
+        subprocess.run(["scontrol", "update", "node=n1", "state=resume"])  # It may be back by itself.
+    wait_until(lambda: not processes_of(job))
+    study.release()
+    restart(job)
+    study.wait_for_end()
+    assert_same_result(study.out, local_result)
 
 
 def test_a_refused_job_gives_slurms_reason_and_leaves_no_folder(profile, tmp_path):
@@ -135,7 +171,7 @@ def test_a_queued_job_is_shown_and_can_be_cancelled(profile, tmp_path):
 
 def test_a_job_whose_ray_head_dies_requeues_itself(profile, tmp_path):
     study = HeldStudy.write(tmp_path)
-    job = study.submit(profile(setup=["export RAY_gcs_rpc_server_reconnect_timeout_s=15"]))["job"]
+    job = study.submit(profile(save_seconds=40))["job"]
     study.wait_for_stall()
     (server,) = [process for process in processes_of(job["id"]) if "/gcs/gcs_server" in process.command]
     os.kill(server.pid, signal.SIGKILL)

@@ -76,6 +76,7 @@ def _drive(
     from grsm_dist.cli.summary_view import print_summary
     from grsm_dist.driver.run import run_study
     from grsm_dist.driver.signals import Stopped
+    from grsm_dist.launch.following import refuse_second_driver
     from grsm_dist.reporting.progress_bar import showing_progress
     from grsm_dist.results.summary import summarise
     from grsm_dist.store.files import files_at
@@ -86,6 +87,7 @@ def _drive(
         # A debugger's prompt and a live bar cannot share the terminal.
         # Ray prints its warnings on standard output, which is for results.
         with showing_progress(bar=not inline) as observer, contextlib.redirect_stdout(sys.stderr):
+            refuse_second_driver(files, observer.warn)
             run_study(request, files, backend, observer, accept_changes)
     except Stopped as stop:
         flags = ["--workers", str(workers)] * bool(workers) + ["--address", str(address)] * bool(address)

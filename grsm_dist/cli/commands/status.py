@@ -25,7 +25,7 @@ def status(folder: Folder, as_json: Json = False) -> None:
     job = job_of(files)
     report = job and Report.of(job, look(job))
     summary = summarise(read_study(files, brief=True))
-    if summary.state == "interrupted" and report and report.state in ("queued", "running"):
+    if summary.state == "interrupted" and report and report.progresses:
         summary = dataclasses.replace(summary, state="running", error=None)  # It goes on by itself.
     if as_json:
         print_json({**dataclasses.asdict(summary), "job": report and dataclasses.asdict(report)})
