@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from grsm_dist.results.explain.records import Explanation
+
 
 class Study:
     """A study's answer, tables and plots, as its folder held them when it was opened.
@@ -133,6 +135,46 @@ class Study:
         """
         return sorted_table(self._snapshot, "solutions").to_pandas()
 
+    def explain(self, *, tolerance: float | None = None) -> "Explanation":
+        """Say which inputs matter, how far each may move, and what each constraint costs. It makes no new run.
+
+        Parameters
+        ----------
+        tolerance : float, optional
+            The change of the objective that matters to you, in its own units. By default 1% of the objective at the
+            answer, or its margin of error there if that is more.
+
+        Returns
+        -------
+        Explanation
+            `gain` is over the start, `effects` are by input, and `prices` by constraint. Each has an `estimate`, and
+            `low` and `high` of a 95% interval. These are None where the runs cannot tell, and `unknown` then says why.
+            `help` on the result describes the rest.
+
+        Raises
+        ------
+        GrsmError
+            If `tolerance` is not a number above zero.
+
+        Examples
+        --------
+        The best point has `a` on the bound, so the best cost is (bound - 3)², whose slope at 2 is -2.
+
+        >>> from grsm_dist import minimize
+        >>> def simulate(x, seed):
+        ...     return {"cost": (x["a"] - 3) ** 2, "load": x["a"]}
+        >>> inputs = {"a": {"start": 0, "low": -5, "high": 5}}
+        >>> study = minimize(
+        ...     simulate, inputs, objective="cost", constraints=["load <= 2"], budget=30, inline=True, progress=False
+        ... )
+        >>> price = study.explain().prices["load <= 2"]
+        >>> round(price.estimate, 2), price.binds
+        (-2.0, True)
+        """
+        from grsm_dist.results.explain import explain
+
+        return explain(self._snapshot, self.best, tolerance)
+
     def plot(
         self,
         kind: str = "progress",
@@ -147,7 +189,7 @@ class Study:
         ----------
         kind : {"progress", "spread", "path", "slots"}, default="progress"
             `"progress"` shows the outputs at the best point so far, against the runs spent. `"spread"` shows where
-            each search ended. `"path"` shows one search's moves over contours of the objective. `"slots"` shows how
+            each search ended. `"path"` shows one search's moves around its answer, over contours. `"slots"` shows how
             many runs were in progress over time.
         macroreplicate : int, optional
             For `"path"`: the search to follow, counted from 0. By default the one that gave the answer.

@@ -16,6 +16,17 @@ def print_line(text: str = "") -> None:
     print(_encodable(printable(text), sys.stdout))
 
 
+def begin_screen(first: bool) -> None:
+    """Makes room for a new version of what was printed: a terminal is cleared, and a file gets a rule."""
+    from rich.console import Console
+
+    console = Console()
+    if console.is_interactive:
+        console.clear()
+    elif not first:
+        print_line(f"\n{'-' * 40}\n")
+
+
 def print_table(rows: Iterable[Sequence[str]], right: Sequence[int] = ()) -> None:
     """Aligned and indented. The columns in `right` are aligned to the right. No cell is ever cut short."""
     cells = [[printable(cell).replace("\n", " ") for cell in row] for row in rows]

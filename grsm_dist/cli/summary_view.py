@@ -27,9 +27,17 @@ def _print_answer(summary: Summary, best: Answer) -> None:
     print_table([heading, *phrases.output_cells(best)], right=[1])
     if best.constraints:
         print_line("\nConstraints:")
-        print_table(phrases.constraint_cells(best))
+        rows = []
+        for constraint, standing in phrases.constraint_cells(best):
+            rows.append([constraint, standing])
+            if share := best.single_runs.get(constraint):
+                rows.append(["", phrases.share_text(share)])
+        print_table(rows)
     if sentences := [*assurance.verified_sentences(best), *phrases.verdict_sentences(best)]:
         print_line("\n" + "\n".join(sentences))
+    if best.alternatives:
+        print_line(f"\n{phrases.alternatives_sentence(best)}")
+        print_table(phrases.alternative_rows(best))
 
 
 def _print_spread(spread: Spread, constrained: bool) -> None:

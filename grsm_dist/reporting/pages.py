@@ -1,12 +1,14 @@
 """The HTML pages of `grsm report` and `grsm compare`. A page is one file, with no script and no request."""
 
 import os
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from grsm_dist.formatting import output_text
+from grsm_dist.reporting import explanation as wording
 from grsm_dist.reporting.comparison import cautions, final_cells, findings
 from grsm_dist.reporting.phrases import input_text
 from grsm_dist.reporting.plots.comparison import compared_finals, compared_progress
@@ -19,8 +21,9 @@ from grsm_dist.reporting.rendering import render
 from grsm_dist.results import bootstrap
 from grsm_dist.results.attempts import commonest_failures
 from grsm_dist.results.comparison import Comparison
+from grsm_dist.results.explain import explain
 from grsm_dist.results.path import steps_of
-from grsm_dist.results.summary import summarise
+from grsm_dist.results.summary import WITHOUT_SEARCH, summarise
 from grsm_dist.spec.changes import as_setting, dotted
 from grsm_dist.spec.model import Spec
 from grsm_dist.store.columns import numbers, to_rows
@@ -30,18 +33,25 @@ from grsm_dist.store.rows import IterationRow
 _MOST_FAILURES = 10
 
 
-def report_page(study: Snapshot) -> str:
+def report_page(study: Snapshot, reload_seconds: int | None = None) -> str:
+    """With `reload_seconds`, a browser reads the page again that often."""
     summary = summarise(study)
-    chosen = summary.best.macroreplicate if summary.best else 0
+    chosen, searched = summary.best.macroreplicate if summary.best else 0, summary.method not in WITHOUT_SEARCH
+    explanation = explain(study, summary.best)
     return render(
         "report.html",
         name=os.path.basename(os.path.abspath(study.location)),
+        reload_seconds=reload_seconds,
         summary=summary,
+        searched=searched,
         spec=study.spec,
         manifest=study.manifest,
+        gain=wording.gain_sentences(explanation) if searched and summary.best else [],
+        explained=wording.parts_of(explanation, study.spec) if summary.best and (searched or explanation.runs) else [],
+        caveats=wording.caveats(explanation, without=["unfinished"]),
         progress=picture_of(progress_plot(study)),
         spread=picture_of(spread_plot(study, summary.best)),
-        path=picture_of(path_plot(study, chosen)),
+        path=picture_of(path_plot(study, chosen, summary.best)),
         slots=picture_of(slots_plot(study)),
         decisions=decisions_of(study, chosen),
         failures=commonest_failures(study, _MOST_FAILURES),
@@ -69,7 +79,8 @@ def settings_of(study: Snapshot) -> dict[str, str]:
     """Each key of the study file that has a value, dotted, with that value as text."""
     tables = study.spec.to_tables()
     # A page gets handed on, and the environment is where passwords are put.
-    tables["simulator"]["env"] = dict.fromkeys(study.spec.simulator.env, "(not shown)")
+    if simulator := tables.get("simulator"):
+        simulator["env"] = dict.fromkeys(simulator["env"], "(not shown)")
     return {key: as_setting(value) for key, value in dotted(tables)}
 
 
@@ -104,6 +115,8 @@ class Decisions:
     searches: int
     whole: bool
     """Whether no search, row or column is left out."""
+    stock: dict[str, str]
+    """The reason of each decision that has the same one again and again. The rows leave it out."""
 
 
 def decisions_of(study: Snapshot, leader: int) -> Decisions:
@@ -123,7 +136,13 @@ def decisions_of(study: Snapshot, leader: int) -> Decisions:
             Log(search, count, [(row, _cells(spec, row, outputs)) for row in to_rows("iterations", steps, spec.inputs)])
         )
     all_columns = len(inputs) == len(spec.inputs) and len(outputs) == len(spec.objective.outputs)
-    return Decisions(inputs, outputs, logs, len(searches), all_columns and shown == len(study.iterations))
+    stock: dict[str, str] = {}
+    for (decision, reason), count in Counter(
+        (row.decision, row.reason) for log in logs for row, _ in log.rows
+    ).most_common():
+        if count > 1:
+            stock.setdefault(decision, reason)
+    return Decisions(inputs, outputs, logs, len(searches), all_columns and shown == len(study.iterations), stock)
 
 
 def _cells(spec: Spec, row: IterationRow, outputs: list[str]) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from grsm_dist.driver.evidence import Background, Interval, Sample, Standing
 from grsm_dist.driver.fresh_runs import means_of
@@ -16,11 +17,32 @@ from grsm_dist.driver.selection import CONFIDENCE, TAIL, choose, choose_in_finis
 from grsm_dist.driver.verification.visits import Visit, by_visit
 from grsm_dist.results.contradictions import Contradiction, contradictions_of
 from grsm_dist.results.verification import Verification, verification_of, visits_in
+from grsm_dist.spec.coordinates import typed
 from grsm_dist.spec.model import Spec
 from grsm_dist.spec.space import Space
+from grsm_dist.stats.intervals import highest_chance
 from grsm_dist.store.columns import numbers, outputs_among, to_rows, vectors_in
 from grsm_dist.store.reader import Snapshot, details_of
 from grsm_dist.store.rows import CONFIRMATION, OK, POSTREPLICATE, VERIFICATION, RunRow, SolutionRow
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """Another good optimum that a global search met. Its values are the search's own estimates."""
+
+    x: dict[str, Any]
+    y: dict[str, float]
+    se: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Share:
+    """How many of the fresh runs meet a constraint each by itself, with an exact 95% interval for that share."""
+
+    met: int
+    runs: int
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
@@ -67,6 +89,13 @@ class Answer:
     contradictions : list
         The outputs for which fresh runs contradict the search, each with `output`, `estimate`, `mean`, and the
         constraint that is `broken` against the search's belief, if any.
+    single_runs : dict of str to object
+        A constraint bounds a mean, and single runs may often miss it. For each constraint on an output that varies from
+        run to run: how many of the fresh `runs` `met` it, and `low` and `high` of a 95% interval for that share. An
+        output of zeros and ones has none, since its mean is that share.
+    alternatives : list
+        The other good optima that a global search met, the best first. Each has `x`, and the search's own estimates `y`
+        with their standard errors `se`. No fresh run has checked them.
 
     Examples
     --------
@@ -99,6 +128,8 @@ class Answer:
     verification: Verification | None = None
     chance_feasible: float | None = None
     contradictions: list[Contradiction] = field(default_factory=list)
+    single_runs: dict[str, Share] = field(default_factory=dict)
+    alternatives: list[Alternative] = field(default_factory=list)
 
 
 def answer_of(study: Snapshot) -> Answer | None:
@@ -155,12 +186,22 @@ def _searchs_answer(study: Snapshot, solution: SolutionRow, search: "_Search") -
         kkt=json.loads(solution.kkt) if solution.kkt else None,
         failed=failed,
         chance_feasible=search.details.get("chance_feasible") if spec.objective.bounds else None,
+        alternatives=[_alternative(spec, each) for each in search.details.get("optima") or ()],
     )
     if failed == len(runs):
         return answer
     samples = {name: background.sample(runs, name) for name in spec.objective.outputs}
     answer = dataclasses.replace(answer, source=source, contradictions=search.contradictions(samples))
     return _measured(study, answer, runs, background, lambda sample: sample.interval(TAIL))
+
+
+def _alternative(spec: Spec, stored: dict[str, Any]) -> Alternative:
+    """JSON keeps neither an input's type nor a number that is not finite."""
+    y, se = (
+        {name: value for name, value in stored[key].items() if isinstance(value, int | float)} for key in ("y", "se")
+    )
+    x = {name: typed(given, stored["x"].get(name, given.start)) for name, given in spec.inputs.items()}
+    return Alternative(x, _shown(spec, y), _shown(spec, se))
 
 
 def _shown(spec: Spec, y: dict[str, float]) -> dict[str, float]:
@@ -200,7 +241,17 @@ def _measured(
         constraints={str(b): samples[b.output].standing(b, intervals.get(b.output)) for b in objective.bounds},
         replicates=good,
         failed=len(runs) - good,
+        single_runs={
+            str(bound): _share(bound.slack(sample.values) >= 0)
+            for bound in objective.bounds
+            if not (sample := samples[bound.output]).binary and sample.values.min() < sample.values.max()
+        },
     )
+
+
+def _share(meets: NDArray[np.bool_]) -> Share:
+    met, runs = int(meets.sum()), len(meets)
+    return Share(met, runs, 1 - float(highest_chance(runs - met, runs, TAIL)), float(highest_chance(met, runs, TAIL)))
 
 
 class _Search:

@@ -12,6 +12,15 @@ from grsm_dist.store.columns import numbers, to_rows
 from grsm_dist.store.reader import Snapshot
 from grsm_dist.store.rows import OK, RunRow
 
+REUSED = "reused"
+"""The purpose of runs that were made before the study, and copied into it."""
+
+
+def own_attempts(study: Snapshot) -> pa.Table:
+    """Those that the study made itself."""
+    own = pc.not_equal(study.runs["purpose"], REUSED)
+    return study.runs if pc.all(own).as_py() else study.runs.filter(own)
+
 
 @dataclass(frozen=True)
 class Failure:
@@ -20,7 +29,8 @@ class Failure:
 
 
 def failed_attempts(study: Snapshot) -> pa.Table:
-    return study.runs.filter(pc.not_equal(study.runs["status"], OK))
+    runs = own_attempts(study)
+    return runs.filter(pc.not_equal(runs["status"], OK))
 
 
 def commonest_failures(study: Snapshot, most: int) -> list[Failure]:
@@ -55,7 +65,7 @@ class SlotUse:
 
 def slot_use(study: Snapshot) -> SlotUse | None:
     """None if no run has taken any time."""
-    runs = study.runs.select(["started", "seconds", "in_budget", "node"])
+    runs = own_attempts(study).select(["started", "seconds", "in_budget", "node"])
     runs = runs.filter(pc.greater(runs["seconds"], 0))
     if not len(runs):
         return None

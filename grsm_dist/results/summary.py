@@ -13,6 +13,7 @@ from grsm_dist.driver.verification.visits import confidence_of
 from grsm_dist.formatting import value_text
 from grsm_dist.methods.base import FAILED, INFEASIBLE
 from grsm_dist.results.answer import Answer, answer_of
+from grsm_dist.results.attempts import own_attempts
 from grsm_dist.results.finals import finals_of
 from grsm_dist.stats.arrays import Array
 from grsm_dist.store.columns import numbers
@@ -20,6 +21,8 @@ from grsm_dist.store.manifest import StudyState
 from grsm_dist.store.reader import Snapshot
 from grsm_dist.store.rows import OK
 
+WITHOUT_SEARCH = "none", "design"
+"""The methods that run given points."""
 _SHARES = 0.1, 0.5, 0.9
 
 
@@ -65,12 +68,14 @@ class Summary:
     faults: list[str]
     confidence: float
     """With which the constraints were to hold."""
+    reused: int
+    """Earlier runs that were copied into the study. They are not among `runs`."""
 
 
 def summarise(study: Snapshot) -> Summary:
-    spec, solutions = study.spec, study.solutions
-    statuses = _counts(study.runs["status"])
-    runs, good = int((numbers(study.runs, "attempt") == 0).sum()), statuses.pop(OK, 0)
+    spec, solutions, own = study.spec, study.solutions, own_attempts(study)
+    statuses = _counts(own["status"])
+    runs, good = int((numbers(own, "attempt") == 0).sum()), statuses.pop(OK, 0)
     troubled = solutions["reason"].filter(pc.is_in(solutions["stop"], pa.array([FAILED, INFEASIBLE])))
     return Summary(
         folder=study.location,
@@ -92,6 +97,7 @@ def summarise(study: Snapshot) -> Summary:
         spread=_spread(study),
         faults=study.faults,
         confidence=confidence_of(spec),
+        reused=len(study.runs) - len(own),
     )
 
 

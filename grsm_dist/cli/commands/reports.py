@@ -7,12 +7,16 @@ import typer
 
 from grsm_dist.cli.options import Folder, Json
 from grsm_dist.cli.output import print_error, print_json, print_line, print_table
+from grsm_dist.cli.watching import Watch, looks_at
 
 if TYPE_CHECKING:
     from grsm_dist.results.comparison import Comparison
+    from grsm_dist.store.files import Files
+    from grsm_dist.store.reader import Snapshot
 
 _REPORT, _COMPARISON = "report.html", "comparison.html"
 _SLOW_ROWS = 50_000
+_RELOAD_SECONDS = 5
 
 
 def register(app: typer.Typer) -> None:
@@ -25,6 +29,7 @@ def report(
     out: Annotated[
         str | None, typer.Option("--out", metavar="PATH", help=f"The page; by default {_REPORT} in the study folder.")
     ] = None,
+    watch: Watch = False,
     as_json: Json = False,
 ) -> None:
     """Write a study's answer, and how it got there, as one HTML page."""
@@ -33,13 +38,37 @@ def report(
     from grsm_dist.store.files import files_at
     from grsm_dist.store.reader import read_study
 
-    study = read_study(files_at(folder))
-    page = page_location(inside(folder or ".", _REPORT) if out is None else out, _REPORT)
-    save(page, report_page(study).encode())
+    files, asked = files_at(folder), inside(folder or ".", _REPORT) if out is None else out
+    if watch:
+        study = _follow(files, page := page_location(asked, _REPORT))
+    else:
+        study = read_study(files)
+        save(page := page_location(asked, _REPORT), report_page(study).encode())
     if as_json:
         print_json({"folder": folder, "state": study.state, "page": page})
     else:
         print_line(f"Wrote {page}")
+
+
+def _follow(files: "Files", page: str) -> "Snapshot":
+    """Writes the page whenever the study has changed. The last one, however this ends, does not reload itself."""
+    from grsm_dist.reporting.destination import save
+    from grsm_dist.reporting.pages import report_page
+
+    study, reloading = None, False
+    try:
+        for look in looks_at(files):
+            first, study = study is None, look.study
+            running = study.state == "running"
+            save(page, report_page(study, _RELOAD_SECONDS if running else None).encode())
+            reloading = running
+            if first and running:
+                print_error(f"Open {page} in a browser. It follows the study until that ends, or you press Ctrl-C.")
+    finally:
+        if study and reloading:
+            save(page, report_page(study).encode())
+    assert study is not None
+    return study
 
 
 def compare(

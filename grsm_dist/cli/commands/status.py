@@ -1,35 +1,47 @@
 """`grsm status`."""
 
 import dataclasses
+from typing import TYPE_CHECKING
 
 import typer
 
 from grsm_dist.cli.options import Folder, Json
-from grsm_dist.cli.output import print_json, print_line
+from grsm_dist.cli.output import begin_screen, print_json, print_line
+from grsm_dist.cli.watching import Watch
+
+if TYPE_CHECKING:
+    from grsm_dist.cli.watching import Look
 
 
 def register(app: typer.Typer) -> None:
     app.command()(status)
 
 
-def status(folder: Folder, as_json: Json = False) -> None:
+def status(folder: Folder, watch: Watch = False, as_json: Json = False) -> None:
     """Show a study's progress, its best answer so far and its job, also while it runs."""
-    from grsm_dist.cli.summary_view import print_summary
-    from grsm_dist.launch.following import Report, job_of, look
-    from grsm_dist.results.summary import summarise
+    from grsm_dist.cli.watching import look_at, looks_at
     from grsm_dist.store.files import files_at
-    from grsm_dist.store.reader import read_study
 
     files = files_at(folder)
-    # The job comes first, so that one which ends meanwhile does not make a finished study look interrupted.
-    job = job_of(files)
-    report = job and Report.of(job, look(job))
-    summary = summarise(read_study(files, brief=True))
-    if summary.state == "interrupted" and report and report.progresses:
-        summary = dataclasses.replace(summary, state="running", error=None)  # It goes on by itself.
+    if not watch:
+        _show(look_at(files, brief=True), as_json)
+        return
+    for number, look in enumerate(looks_at(files, brief=True)):
+        if not as_json:
+            begin_screen(first=not number)
+            _show(look, as_json)
     if as_json:
-        print_json({**dataclasses.asdict(summary), "job": report and dataclasses.asdict(report)})
+        _show(look, as_json)
+
+
+def _show(look: "Look", as_json: bool) -> None:
+    from grsm_dist.cli.summary_view import print_summary
+    from grsm_dist.results.summary import summarise
+
+    summary = summarise(look.study)
+    if as_json:
+        print_json({**dataclasses.asdict(summary), "job": look.job and dataclasses.asdict(look.job)})
     else:
         print_summary(summary)
-        if report:
-            print_line("\n".join(["", *report.lines()]))
+        if look.job:
+            print_line("\n".join(["", *look.job.lines()]))

@@ -52,7 +52,7 @@ def _of_one(study: Snapshot, kind: str, macroreplicate: int | None, inputs: Sequ
         macroreplicate = best.macroreplicate if best else 0
     elif macroreplicate not in set(numbers(study.iterations, "macroreplicate").tolist()):
         raise InputError(f"macroreplicate: no iteration of {macroreplicate!r} is stored. They are numbered from 0")
-    return path_plot(study, macroreplicate, None if inputs is None else _pair(study, inputs))
+    return path_plot(study, macroreplicate, best, None if inputs is None else _pair(study, inputs))
 
 
 def _pair(study: Snapshot, inputs: Sequence[str]) -> Sequence[str]:

@@ -9,6 +9,7 @@ from grsm_dist.formatting import counted
 from grsm_dist.reporting.plots import drawing
 from grsm_dist.reporting.plots.drawing import ESTIMATE, FRESH, Panel, Plot
 from grsm_dist.results.curves import Curves, estimated_curves, fresh_curves
+from grsm_dist.results.summary import WITHOUT_SEARCH
 from grsm_dist.spec.model import Objective
 from grsm_dist.store.reader import Snapshot
 
@@ -16,7 +17,7 @@ from grsm_dist.store.reader import Snapshot
 def progress_plot(study: Snapshot) -> Plot:
     objective = study.spec.objective
     outputs, left_out = drawing.shown_outputs(objective)
-    if study.spec.method["name"] == "none":
+    if study.spec.method["name"] in WITHOUT_SEARCH:
         return Plot("This study made no search, so there is no progress to draw.")
     estimated, fresh = estimated_curves(study, outputs), fresh_curves(study, outputs)
     found = [curves for curves in (estimated, fresh) if curves]
