@@ -63,6 +63,7 @@ def open_pool(
     function: Callable[..., Any] | None,
     work: Work,
     record: Record,
+    warn: Callable[[str], None],
 ) -> Iterator[Pool]:
     """`config` is `packed`."""
     if backend.inline or (
@@ -74,9 +75,11 @@ def open_pool(
         with local_executor(config, code, function, needs_own_process(config)) as executor:
             yield InlinePool(executor, work, record)
         return
-    with ray_session(backend.address, backend.workers and backend.workers * settings.cpus) as session:
+    cpus = backend.workers and backend.workers * settings.cpus
+    with ray_session(backend.address, cpus, settings.memory or 0) as session:
+        from grsm_dist.execution.ray.nodes import Nodes
         from grsm_dist.execution.ray.pool import RayPool
 
-        setup = WorkerSetup(config, work, session.user_environment)
-        with contextlib.closing(RayPool(setup, code, settings, backend.workers, session.embedded, record)) as pool:
+        setup, nodes = WorkerSetup(config, work, session.user_environment), Nodes(settings, session.embedded, warn)
+        with contextlib.closing(RayPool(setup, code, settings, nodes, backend.workers, record)) as pool:
             yield pool

@@ -7,6 +7,7 @@ import contextlib
 import importlib
 import json
 import random
+import re
 import socket
 from collections.abc import Iterator
 from typing import Any
@@ -97,10 +98,22 @@ def rereading_settings() -> Iterator[None]:
         raylet.AuthenticationTokenLoader.instance().reset_cache()
 
 
-def promised_nodes() -> list[dict[str, float]]:
-    """The kinds of node that the cluster's autoscaler, if it has one, can bring."""
-    config = _private("_private.state", "state").state.get_cluster_config()
-    return [dict(group.resources) for group in (config.node_group_configs if config else ()) if group.max_count]
+def has_autoscaler() -> bool | None:
+    """Whether something adds nodes to the cluster on demand; None while a new cluster has yet to say.
+
+    Which kinds of node it can add is published nowhere.
+    """
+    head = _private("experimental.internal_kv", "internal_kv_get_gcs_client").internal_kv_get_gcs_client()
+    # Version 1 also watches over fixed clusters, for `ray status`. There it makes up a kind for each node.
+    report = json.loads(head.internal_kv_get(b"__autoscaling_status", None) or "{}").get("autoscaler_report", {})
+    if kinds := report.get("active_nodes"):
+        return not all(re.fullmatch("node_[0-9a-f]{56}", kind) for kind in kinds)
+    # Version 2 needs each node, the head too, to be started with the name that its provider knows it by.
+    state = _private("autoscaler.v2.sdk", "get_cluster_resource_state").get_cluster_resource_state(head)
+    if any(node.instance_id for node in state.node_states):
+        return True
+    is_second = _private("autoscaler.v2.utils", "is_autoscaler_v2").is_autoscaler_v2(True, head)
+    return None if head.internal_kv_get(b"AutoscalerMetricsAddress", None) and not is_second else False
 
 
 def resolve_auto() -> str:

@@ -1,9 +1,7 @@
 """Runs as Ray tasks. Ray places them; retrying is left to the driver, which records each attempt."""
 
 import contextlib
-import math
 import pickle
-import time
 import uuid
 from typing import Any
 
@@ -12,20 +10,21 @@ from ray import exceptions
 
 from grsm_dist.errors import ClusterError
 from grsm_dist.execution.pool import News, Record
-from grsm_dist.execution.ray.internals import promised_nodes
+from grsm_dist.execution.ray.nodes import Nodes
 from grsm_dist.execution.ray.shipping import ship, task_function
 from grsm_dist.execution.ray.worker import WorkerSetup
 from grsm_dist.simulators.bundle import Code
 from grsm_dist.spec.simulator import SimulatorSettings
 
-_RECOUNT_SECONDS = 2.0
+_LEAST_DEMAND, _GROWTH = 100, 4
+"""A cluster that can grow is sent this many tasks, or this many for each slot. Any more wait in the driver, since
+Ray cannot give back a task that it has queued, and every task in flight slows each poll."""
 _FATAL = (
     exceptions.RayTaskError,
     exceptions.RuntimeEnvSetupError,
     exceptions.TaskUnschedulableError,
     exceptions.RaySystemError,
 )
-_KEYS = {"CPU": "cpus", "GPU": "gpus", "memory": "memory"}
 
 
 class RayPool:
@@ -36,17 +35,11 @@ class RayPool:
         setup: WorkerSetup,
         code: Code,
         settings: SimulatorSettings,
+        nodes: Nodes,
         workers: int | None,
-        embedded: bool,
         record: Record,
     ) -> None:
-        self._workers, self._record = workers, record
-        needs = {"CPU": settings.cpus, "GPU": settings.gpus, "memory": settings.memory, **settings.resources}
-        self._needs = {name: amount for name, amount in needs.items() if amount}
-        self._counted = -math.inf
-        self._room = self._count_room()
-        if not self._room and not any(map(self._room_on, promised_nodes())):
-            raise ClusterError(self._shortfall())
+        self._nodes, self._workers, self._record = nodes, workers, record
         options: dict[str, Any] = {
             "num_cpus": settings.cpus,
             "num_gpus": settings.gpus,
@@ -55,7 +48,7 @@ class RayPool:
             "max_retries": 0,
             "enable_task_events": False,
         }
-        if settings.pip and not embedded:
+        if settings.pip and not nodes.embedded:
             options["runtime_env"] = {"pip": list(settings.pip)}
         # Ray's copy of the function holds the references but does not keep their objects alive.
         self._shipment = ship(setup, code)
@@ -64,15 +57,19 @@ class RayPool:
 
     @property
     def slots(self) -> int:
-        if time.monotonic() - self._counted > _RECOUNT_SECONDS:
-            self._room = self._count_room()
-        return max(1, min(self._room, self._workers or self._room))
+        if self._workers and self._nodes.can_grow:
+            return self._workers
+        room = self._nodes.room
+        return max(1, min(room, self._workers or room))
 
     @property
     def capacity(self) -> int:
-        # Tasks beyond the slots wait in Ray, where an autoscaler sees them. A user's limit below the slots is exact.
+        # Tasks beyond the slots wait in Ray, where an autoscaler sees them, and a new node takes them at once.
         slots = self.slots
-        if self._workers is not None and self._workers != self._room:
+        if self._nodes.can_grow:
+            return self._workers or max(_LEAST_DEMAND, _GROWTH * slots)
+        # A user's limit below the room is exact.
+        if self._workers is not None and self._workers != self._nodes.room:
             return min(self._workers, 2 * slots)
         return 2 * slots
 
@@ -80,6 +77,7 @@ class RayPool:
         self._tickets[self._task.remote(pickle.dumps(jobs))] = ticket
 
     def poll(self, seconds: float) -> list[News]:
+        self._nodes.watch()
         tasks = list(self._tickets)
         ready, _ = ray.wait(tasks, num_returns=len(tasks), timeout=0)
         if not ready and seconds:
@@ -104,25 +102,3 @@ class RayPool:
         for use in used:
             self._record(use)
         return News(self._tickets.pop(task) if last else self._tickets[task], report, last)
-
-    def _count_room(self) -> int:
-        self._counted = time.monotonic()
-        return sum(map(self._room_on, _live_nodes()))
-
-    def _room_on(self, offered: dict[str, float]) -> int:
-        # An autoscaler's list of node kinds often leaves their memory out.
-        needs = {name: amount for name, amount in self._needs.items() if name != "memory" or name in offered}
-        return int(min(offered.get(name, 0) / amount for name, amount in needs.items()) + 1e-9)
-
-    def _shortfall(self) -> str:
-        nodes = _live_nodes()
-        asked = [
-            f"simulator.{_KEYS.get(name, f'resources.{name}')} = {amount:g} "
-            f"(the most on one node is {max((offered.get(name, 0) for offered in nodes), default=0):g})"
-            for name, amount in self._needs.items()
-        ]
-        return f"no node can hold one run, which asks for {' and '.join(asked)}. Ask for less, or add such a node"
-
-
-def _live_nodes() -> list[dict[str, float]]:
-    return [node["Resources"] for node in ray.nodes() if node["Alive"]]  # type: ignore[no-untyped-call]

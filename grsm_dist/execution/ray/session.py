@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 
 from grsm_dist.errors import ClusterError, InputError
 from grsm_dist.execution.environment import Changes, environment
+from grsm_dist.execution.limits import memory_limit, usable_cpus
 from grsm_dist.execution.ray.cleanup import temporary_home
 from grsm_dist.execution.ray.internals import choosing_ports, rereading_settings
 from grsm_dist.execution.ray.probe import local_address, probe
@@ -25,6 +26,10 @@ _QUIET = {
 }
 _LONGEST_TEMPORARY_PATH = 26
 """Ray's sockets go under its temporary folder, and a socket's whole path has room for about 100 bytes."""
+_SMALLEST_STORE = 80 * 2**20
+"""Ray refuses an object store of under 75 MiB."""
+_OWN_MEMORY = 512 * 2**20
+"""About what Ray's servers and the driver take."""
 
 
 @dataclass(frozen=True)
@@ -45,12 +50,12 @@ def check_address(address: str) -> tuple[str, int] | None:
 
 
 @contextlib.contextmanager
-def ray_session(address: str | None, cpus: float | None) -> Iterator[Session]:
-    """`cpus` is the size of an embedded Ray; by default the machine's."""
+def ray_session(address: str | None, cpus: float | None, run_memory: int) -> Iterator[Session]:
+    """`cpus` is the size of an embedded Ray; by default all that this process may use."""
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         yield Session(embedded=False)
     elif address is None:
-        with _embedded(cpus) as session:
+        with _embedded(_size(cpus, run_memory)) as session:
             yield session
     else:
         with environment(_QUIET):
@@ -61,8 +66,18 @@ def ray_session(address: str | None, cpus: float | None) -> Iterator[Session]:
                 yield Session(embedded=False)
 
 
+def _size(cpus: float | None, run_memory: int) -> dict[str, int]:
+    """Left to itself, Ray counts the whole machine, or at best the container."""
+    size = {"num_cpus": math.ceil(cpus) if cpus else usable_cpus()}
+    if limit := memory_limit():
+        store = max(limit // 10, _SMALLEST_STORE)
+        # One run may reserve all that the user was given.
+        size |= {"object_store_memory": store, "_memory": max(limit - store - _OWN_MEMORY, min(run_memory, limit), 1)}
+    return size
+
+
 @contextlib.contextmanager
-def _embedded(cpus: float | None) -> Iterator[Session]:
+def _embedded(size: dict[str, int]) -> Iterator[Session]:
     parent = None if len(tempfile.gettempdir()) <= _LONGEST_TEMPORARY_PATH else "/tmp"
     with temporary_home(parent) as folder:
         # A head with no such file in its home asks the cloud metadata services who it is.
@@ -80,7 +95,7 @@ def _embedded(cpus: float | None) -> Iterator[Session]:
             stack.enter_context(rereading_settings())
             with environment(home) as undo_home, choosing_ports():
                 inner = os.path.join(folder, "r")  # Ray opens its folder to all users, and ours stays private.
-                options = {"num_cpus": cpus and math.ceil(cpus), "include_dashboard": False, "_temp_dir": inner}
+                options = {**size, "include_dashboard": False, "_temp_dir": inner}
                 stack.enter_context(_connected("cannot start Ray", address="local", **options))
             yield Session(embedded=True, user_environment={**undo, **undo_home})
 
