@@ -12,6 +12,24 @@ from grsm_dist.errors import InputError
 from grsm_dist.stats.arrays import Array
 
 _MOST_BASE_FACTORS = 16
+_PLACKETT_BURMAN = {
+    12: ("+-+++---+--", -1),
+    20: ("+--++----+-+-++++--", 1),
+    24: ("+----+-+--++--++-+-++++", 1),
+    28: (
+        "+-++++----+---+--+++-+-++-+ ++-+++-----++--+---++++-++- -+++++---+---+--+-+-+-++-++ "
+        "---+-++++--+-+---++-+++-+-+ ---++-++++----++--++--++++- ----+++++-+-+---+--+++-+-++ "
+        "+++---+-+--+--+-+-+-++-+++- +++---++-+--+----+++-++--++ +++----++-+--+-+---++-+++-+",
+        9,
+    ),
+    36: ("--+--++-+-+----+--+++-+++++---+++-+", 1),
+    44: ("+-++-+-++---+-----+++-+---+++++-+++--+-+--+", 1),
+    48: ("+----+----++-+-+---++-++--+--+++-+-+--++++-++++", 1),
+}
+"""By number of runs: the first rows of the cyclic design of Plackett and Burman (1946), and how far they shift.
+
+They are held here since stored studies replay only with these very rows, and a library's differ between its releases.
+"""
 
 
 def full_factorial(inputs: int) -> Array:
@@ -64,10 +82,7 @@ def _bch_columns() -> list[int]:
 
 
 def plackett_burman_runs(inputs: int) -> int:
-    """The next multiple of four above `inputs`, or for one input or very many the next power of two.
-
-    Checking a study needs the size alone, and building the design can import pydoe.
-    """
+    """The next multiple of four above `inputs`, or for one input or very many the next power of two."""
     return 4 * (inputs // 4 + 1) if 1 < inputs < 48 else 1 << inputs.bit_length()
 
 
@@ -75,15 +90,22 @@ def plackett_burman_runs(inputs: int) -> int:
 def plackett_burman(inputs: int) -> Array:
     """An orthogonal two-level design that estimates every slope."""
     runs = plackett_burman_runs(inputs)
+    if runs in _PLACKETT_BURMAN:
+        return _read_only(_cyclic_design(runs)[:, :inputs])
     if runs & (runs - 1):
-        # Importing pydoe takes a second, so only the sizes that are no power of two pay for it.
-        from pydoe import pbdesign
-
-        return _read_only(np.asarray(pbdesign(inputs), dtype=float))
+        half = np.column_stack([np.ones(runs // 2), _cyclic_design(runs // 2)])
+        return _read_only(np.block([[half, -half], [half, half]])[:, 1 : inputs + 1])
     sylvester = np.ones((1, 1))
     while len(sylvester) < runs:
         sylvester = np.block([[sylvester, sylvester], [sylvester, -sylvester]])
     return _read_only(-sylvester[:, 1 : inputs + 1])
+
+
+def _cyclic_design(runs: int) -> Array:
+    rows, shift = _PLACKETT_BURMAN[runs]
+    first = np.array([[1.0 if sign == "+" else -1.0 for sign in row] for row in rows.split()])
+    shifted = np.vstack([np.roll(first, turn * shift, axis=1) for turn in range((runs - 1) // len(first))])
+    return np.vstack([shifted, -shifted.sum(axis=0)])  # The last run balances every column.
 
 
 def resolution_three_runs(inputs: int) -> int:

@@ -1,3 +1,4 @@
+import hashlib
 import itertools
 
 import numpy as np
@@ -49,12 +50,19 @@ def test_resolution_five_is_as_small_as_the_known_designs(inputs, runs):
     assert len(designs.fractional_factorial(inputs, 5)) == runs
 
 
-@pytest.mark.parametrize("inputs", ALL_SIZES)
+@pytest.mark.parametrize("inputs", range(1, 48))
 def test_plackett_burman_is_orthogonal_in_the_next_multiple_of_four(inputs):
     design = designs.plackett_burman(inputs)
     assert design.shape == (4 * (inputs // 4 + 1) if inputs > 1 else 2, inputs)
     assert orthogonal(products(design, 1))
     assert len(designs.resolution_three(inputs)) == max(len(design), inputs + 2)
+
+
+def test_plackett_burman_has_the_rows_that_stored_studies_were_made_with():
+    """The digest is that of `pbdesign` in pydoe 1.8.0."""
+    sizes = [*range(8, 12), *range(16, 28), *range(32, 48)]
+    signs = b"".join(designs.plackett_burman(inputs).astype(np.int8).tobytes() for inputs in sizes)
+    assert hashlib.sha256(signs).hexdigest()[:16] == "799a7c636c762b94"
 
 
 def test_one_at_a_time_raises_each_input_alone():
