@@ -28,6 +28,8 @@ _PROTOCOL = 5
 _PLAIN = {int, float, str, bytes, bool, type(None), list, tuple, dict}
 _STATELESS = (io.IOBase, type(threading.Lock()), type(threading.RLock()))
 _BOOKKEEPING = {"_abc_impl", "_value2member_map_", "_member_map_"}
+_ANNOTATING = {"__annotate__", "__annotate_func__"}
+"""From Python 3.14, the compiler makes a function of a class's annotations."""
 
 
 class Fingerprint(NamedTuple):
@@ -172,7 +174,7 @@ class _Walk:
                 self._add(base.__qualname__, base)
             for key, member in vars(kind).items():
                 is_detail = key in _BOOKKEEPING or inspect.ismemberdescriptor(member)
-                if inspect.isfunction(member) or not (key.startswith("__") or is_detail):
+                if (inspect.isfunction(member) and key not in _ANNOTATING) or not (key.startswith("__") or is_detail):
                     self._add(f"{kind.__qualname__}.{key}", member)
 
     def _module(self, module: types.ModuleType, used: tuple[str, ...]) -> None:

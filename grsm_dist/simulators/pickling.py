@@ -75,6 +75,11 @@ def _own_modules_by_value() -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
+def _initializer_of(pool: Any) -> Any:
+    """From Python 3.14, a pool of threads keeps it in the context that it makes for each of them."""
+    return pool._initializer if hasattr(pool, "_initializer") else pool._create_worker_context().initializer
+
+
 class _Later:
     """Unpacks as the list, as it stands when its turn comes to be packed."""
 
@@ -104,6 +109,6 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return kind, (value.func,), {"attrname": value.attrname}
         if kind in _MADE_ANEW:
             return _MADE_ANEW[kind], (), dict(getattr(value, "__dict__", {})) or None
-        if kind in _POOLS and not value._initializer:
+        if kind in _POOLS and not _initializer_of(value):
             return kind, (value._max_workers,)
         return super().reducer_override(value)
