@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import math
-import os
 import statistics
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from grsm_dist.driver.request import StudyRequest
 from grsm_dist.driver.seeds import SEARCH, Seeds
 from grsm_dist.errors import InputError, SimulatorError
 from grsm_dist.execution.inline import local_runs, trial_executor
+from grsm_dist.execution.limits import usable_cpus
 from grsm_dist.formatting import counted, number
 from grsm_dist.simulators.command import CommandTemplate
 from grsm_dist.simulators.config import SimulatorConfig
@@ -81,7 +81,7 @@ def check(request: StudyRequest, seeds: int | None, workers: int | None, tell: C
 
     seconds = statistics.fmean(outcome.seconds for outcome in tried.values())
     runs = plan.most_runs * spec.study.macroreplicates + plan.confirmation_runs
-    slots = workers or max(int(_cores() / spec.simulator.cpus + 1e-9), 1)
+    slots = workers or max(int(usable_cpus() / spec.simulator.cpus + 1e-9), 1)
     failed = [pair for pair in [*tried.items(), (seed, again)] if pair[1].result.status != OK]
     warnings = [f"{len(failed)} of {len(tried) + 1} runs failed. {_describe(*failed[0])}"] if failed else []
     if disturbed and repeats:
@@ -171,10 +171,6 @@ def _noise(spec: Spec, good: Sequence[Outcome]) -> dict[str, Noise]:
     return noise
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _about_placeholders(request: StudyRequest) -> Iterator[str]:
     spec = request.plan.spec
     if not spec.simulator.command:
@@ -212,8 +208,8 @@ def _about_limits(spec: Spec, good: Sequence[Outcome]) -> Iterator[str]:
     settings, longest = spec.simulator, max(outcome.seconds for outcome in good)
     if settings.timeout and longest > settings.timeout / 2:
         yield f"A run took {longest:.3g} s, over half the timeout. Other points, and busy nodes, may need longer."
-    if settings.cpus > _cores():
-        yield f"A run asks for {settings.cpus:g} cpus, and this machine has {_cores()}. The study needs a larger node."
+    if settings.cpus > (cpus := usable_cpus()):
+        yield f"A run asks for {settings.cpus:g} cpus, and this machine has {cpus}. The study needs a larger node."
     kept = dict(good[0].result.kept)
     if settings.keep and not kept:
         yield f"The run left no file that simulator.keep names: {', '.join(settings.keep)}."

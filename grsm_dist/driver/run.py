@@ -56,7 +56,7 @@ def run_study(
             with signals.starting_ray():
                 simulator = plan.spec.simulator, replace(config, hidden=manifest.unlisted.made), request.code
                 return stack.enter_context(
-                    open_pool(backend, *simulator, request.function, Worker(plan), recorder.record)
+                    open_pool(backend, *simulator, request.function, Worker(plan), recorder.record, observer.warn)
                 )
 
         def end(state: StudyState, error: str | None = None, detail: str = "") -> None:
