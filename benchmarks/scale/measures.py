@@ -28,13 +28,16 @@ RUNS_EACH = 29
 _QUIET_RAY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_ENABLED": "0"}
 
 
-def throughput(folder):
-    figures = {}
-    for mode in ("auto", "runs"):
-        small, large = (_study(folder, macroreplicates=count, dispatch=mode) for count in (200, 2200))
-        figures[f"grsm_{mode}"] = (large["runs"] - small["runs"]) / (large["seconds"] - small["seconds"])
-    figures["bare_ray"] = statistics.median(_peer("bare_ray", 10_000, 0)["per_second"] for _ in range(3))
-    return {**figures, "ratio": figures["grsm_auto"] / figures["bare_ray"]}
+def throughput(folder, rounds=5, ours=100_000, peers=20_000):
+    """Each side works for about 20 s at a time, and they take turns, so that a slow spell of the machine hits both."""
+    rates = {"grsm_auto": [], "bare_ray": [], "grsm_runs": []}
+    for _ in range(rounds):
+        rates["grsm_auto"].append(_rate(folder, ours, "auto"))
+        rates["bare_ray"].append(_peer("bare_ray", peers, 0)["per_second"])
+        rates["grsm_runs"].append(_rate(folder, ours, "runs"))
+    ratios = [own / bare for own, bare in zip(rates["grsm_auto"], rates["bare_ray"], strict=True)]
+    medians = {name: statistics.median(values) for name, values in rates.items()}
+    return {**medians, "ratio": statistics.median(ratios), "rounds": {**rates, "ratio": ratios}}
 
 
 def other_peers(folder):
@@ -164,6 +167,13 @@ def _study(folder, workers=2, sleep=None, **study):
             time.sleep(0.05)
         seconds, summary = time.time() - began, json.load(driver.stdout)
     return {"began": began, "seconds": seconds, "runs": summary["runs"], "peak_mib": peak / 2**20}
+
+
+def _rate(folder, runs, dispatch):
+    """From the first run's start until the study is marked finished, when all its runs are on disk."""
+    _study(folder, macroreplicates=-(-runs // RUNS_EACH), dispatch=dispatch)
+    started = pd.read_parquet(folder / "runs", columns=["started"]).started
+    return len(started) / ((folder / "study.json").stat().st_mtime - started.min().timestamp())
 
 
 def _slot_use(folder, slots, once_full=False):

@@ -24,10 +24,11 @@ def _timed(seconds):
 
 
 def _figures(intervals):
-    """As for us: from the first run's start to the last one's end, which leaves start-up out."""
-    span = max(end for _, end in intervals) - min(start for start, _ in intervals)
+    """As for us, from the first run's start: the rate until the results are in hand, and slot use to the last end."""
+    now, first = time.time(), min(start for start, _ in intervals)
+    span = max(end for _, end in intervals) - first
     return {
-        "per_second": len(intervals) / span,
+        "per_second": len(intervals) / (now - first),
         "slot_use": sum(end - start for start, end in intervals) / span / SLOTS,
     }
 

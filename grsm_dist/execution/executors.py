@@ -105,13 +105,13 @@ class SupervisedExecutor:
         until = time.monotonic() + seconds
         while process.await_message(min(until, self._deadline)):
             try:
-                message = process.requests.recv()
+                message = process.requests.receive()
             except (EOFError, OSError):
                 return self._abandon(death(process.exit_code()))
             if message is not None:
                 result, started, took, used = message
                 self.used += used
-                return self._outcome(Result(*result), started, took)
+                return self._outcome(Result._make(result), started, took)
             self._start_clock(self._config.timeout or math.inf)
         if time.monotonic() < self._deadline:
             return None

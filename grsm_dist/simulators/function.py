@@ -39,7 +39,7 @@ class Caller:
         self._function = function
         self._imports = contextlib.ExitStack()
         # Each run gets its own copy of the parameters, in case it changes a list or table among them.
-        self._params = pickle.dumps(config.params)
+        self._params = pickle.dumps(config.params) if config.params else None
         self._declared = DeclaredOutputs(config) if config.readings or config.formulas else None
         self._bare = config.takes_bare_number
         self._mirror: Mirror | None = None
@@ -96,7 +96,8 @@ class Caller:
         config = self._config
         assert self._function is not None
         try:
-            returned = self._function(dict(zip(config.inputs, point, strict=True)), seed, **pickle.loads(self._params))
+            params = pickle.loads(self._params) if self._params else {}
+            returned = self._function(dict(zip(config.inputs, point, strict=True)), seed, **params)
             result = read_returned(returned, config.returned, self._bare)
         except (Exception, SystemExit) as error:
             if type(error).__name__ == "BdbQuit":  # Quitting the debugger stops the study; it is no failed run.

@@ -84,7 +84,7 @@ def death(code: int | None) -> Result:
 
 def read_returned(returned: Any, required: Sequence[str], bare: bool = True) -> Result:
     """Sorts a simulator's return value into numbers and the rest. With `bare`, one number is `required[0]`."""
-    if not isinstance(returned, Mapping):
+    if type(returned) is not dict and not isinstance(returned, Mapping):  # The first test is far quicker.
         if not required:
             return Result(OK, {})
         if _as_number(returned) is None:

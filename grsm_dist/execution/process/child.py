@@ -5,10 +5,10 @@ import os
 import sys
 import time
 from collections.abc import Callable, Sequence
-from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from grsm_dist.execution.process.channel import Channel
 from grsm_dist.simulators.config import SimulatorConfig
 from grsm_dist.simulators.function import Caller
 from grsm_dist.simulators.outcome import FileUse, Result
@@ -16,7 +16,7 @@ from grsm_dist.simulators.outcome import FileUse, Result
 
 def serve(descriptor: int) -> None:
     os.set_inheritable(descriptor, False)
-    owner = Connection(descriptor)
+    owner = Channel(descriptor)
     # A simulator that parses its arguments must not find ours.
     del sys.argv[1:]
     for stream in (sys.stdout, sys.stderr):
@@ -24,10 +24,10 @@ def serve(descriptor: int) -> None:
         assert isinstance(stream, io.TextIOWrapper)
         stream.reconfigure(line_buffering=True, errors="backslashreplace")
     try:
-        call, used = _load(*owner.recv())
+        call, used = _load(*owner.receive())
         owner.send(None)  # Loading is over, and a run's time may start.
         while True:
-            point, seed = owner.recv()
+            point, seed = owner.receive()
             started, clock = time.time(), time.perf_counter()
             result = call(point, seed)
             seconds = time.perf_counter() - clock

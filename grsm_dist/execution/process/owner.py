@@ -10,9 +10,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Mapping
-from multiprocessing.connection import Connection
 from pathlib import Path
 
+from grsm_dist.execution.process.channel import Channel
 from grsm_dist.processes import helper_command
 from grsm_dist.simulators.outcome import MAX_PRINTED_BYTES
 
@@ -27,7 +27,7 @@ class SupervisedProcess:
         self.printed = bytearray()
         self._lifeline, supervisor_end = socket.socketpair()
         own_end, child_end = socket.socketpair()
-        self.requests = Connection(own_end.detach())
+        self.requests = Channel(own_end.detach())
         self._printing, print_end = os.pipe()
         lifeline, passed_on = supervisor_end.fileno(), child_end.fileno()
         # The package is named outright, because an import hook of ours may have found it, not the path.
@@ -46,14 +46,16 @@ class SupervisedProcess:
                 check=True,
             )
         self._events = select.poll()
-        self._events.register(self.requests, select.POLLIN)
+        self._events.register(self.requests.descriptor, select.POLLIN)
         self._events.register(self._printing, select.POLLIN)
         self._end = select.poll()
         self._end.register(self._lifeline, select.POLLIN)
 
     def send(self, message: object) -> None:
-        with contextlib.suppress(ConnectionError):  # The death is found when the answer is awaited.
+        try:
             self.requests.send(message)
+        except ConnectionError:  # The death is found when the answer is awaited.
+            return
 
     def await_message(self, until: float) -> bool:
         """Whether the simulator's process has answered or died by then. Meanwhile keeps the tail of what it prints."""
@@ -66,7 +68,7 @@ class SupervisedProcess:
                     self._events.unregister(self._printing)
                 self.printed += chunk
                 del self.printed[:-MAX_PRINTED_BYTES]
-            if self.requests.fileno() in ready:
+            if self.requests.descriptor in ready:
                 return True
             if not left:
                 return False
