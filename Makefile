@@ -2,12 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
+ENVS := .envs
+CONDA := micromamba create --yes --quiet --override-channels --channel conda-forge --prefix
+VERSIONS := $(BIN)/python .ci/versions.py
 
-.PHONY: install install-system install-peers demo test test-system lint reproduce bench-methods bench-scale
+# Between them these use every dependency, in about two CPU-minutes.
+QUICK := tests/stats/test_designs.py tests/store/test_formats.py tests/cli tests/spec/test_mistakes.py \
+	tests/reporting/test_plots.py tests/reporting/test_export.py tests/execution/test_executors.py \
+	tests/execution/ray/test_resources.py
+
+.PHONY: install install-system install-peers install-servers install-oldest install-newest demo lint
+.PHONY: test test-system test-quick test-oldest test-newest chaos reproduce bench-methods bench-scale
 
 install: $(VENV)/.installed
 install-system: $(VENV)/.installed-system
 install-peers: $(VENV)/.installed-peers
+install-servers install-oldest install-newest: install-%: $(ENVS)/%/.installed
 
 $(VENV)/.installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
@@ -19,19 +29,40 @@ $(VENV)/.installed-%: $(VENV)/.installed
 	$(PIP) --group $*
 	touch $@
 
+$(ENVS)/servers/.installed:
+	rm -rf $(@D)
+	$(CONDA) $(abspath $(@D)) kubernetes-server kubernetes-client etcd minio-server
+	touch $@
+
+$(ENVS)/oldest/.installed $(ENVS)/newest/.installed: $(ENVS)/%/.installed: pyproject.toml | $(VENV)/.installed
+	rm -rf $(@D)
+	$(CONDA) $(abspath $(@D)) "python=$$($(VERSIONS) $*_python)" "pip>=25.1"
+	$(if $(filter oldest,$*),$(VERSIONS) oldest_packages,true) > $(@D)/pins.txt
+	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/pins.txt --editable ".[cluster,excel]" --group test
+	touch $@
+
 demo: install
 	$(BIN)/grsm run examples/inventory.toml --out runs/inventory
 
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 test-system: install-system
-	$(BIN)/python -m pytest tests/system
+	PATH="$(abspath $(ENVS))/servers/bin:$$PATH" $(BIN)/python -m pytest tests/system
+
+test-quick: install
+	$(BIN)/python -m pytest $(QUICK)
+
+test-oldest test-newest: test-%: install-%
+	$(ENVS)/$*/bin/python -m pytest $(QUICK)
 
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+chaos: install-system
+	PATH="$(abspath $(ENVS))/servers/bin:$$PATH" $(BIN)/python -m benchmarks.chaos
 
 reproduce: install
 	$(BIN)/python -m benchmarks.reproduce

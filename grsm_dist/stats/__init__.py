@@ -1,4 +1,4 @@
 """Designs, regression, tests and directions: arrays in, values out.
 
-SciPy and pydoe are imported inside the functions that use them, since checking a study file imports this package.
+SciPy is imported inside the functions that use it, since checking a study file imports this package.
 """

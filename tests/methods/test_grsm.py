@@ -199,12 +199,12 @@ def test_a_setting_that_the_form_would_ignore_is_refused(method):
         plan_of(SQUARE, 100, method={"name": "grsm", **method})
 
 
-def test_checking_either_method_imports_neither_scipy_nor_pydoe():
+def test_checking_either_method_does_not_import_scipy():
     script = """
 import sys
 from tests.methods.stepping import plan_of
 for name in ("grsm", "rsm"):
     plan_of({f"x{i}": {"start": 1} for i in range(11)}, 100, method={"name": name})
-assert not {"scipy", "pydoe"} & set(sys.modules)
+assert "scipy" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True, cwd=__file__.rpartition("/tests/")[0])
