@@ -1,0 +1,1 @@
+"""`make chaos`: seeded random faults against one long study, on a Ray of several nodes."""
