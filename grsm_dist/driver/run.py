@@ -3,6 +3,7 @@
 import contextlib
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 
 from grsm_dist.driver.progress import Observer, ProgressTracker
@@ -10,9 +11,9 @@ from grsm_dist.driver.request import StudyRequest
 from grsm_dist.driver.resume import open_for_writing
 from grsm_dist.driver.sameness import FileRecorder
 from grsm_dist.driver.scheduler import Scheduler
-from grsm_dist.driver.signals import Signals
+from grsm_dist.driver.signals import Signals, Stopped
 from grsm_dist.driver.tasks import Worker
-from grsm_dist.errors import StoreError
+from grsm_dist.errors import StoreAwayError, StoreError
 from grsm_dist.execution.backends import Backend, open_pool, packed, run_once
 from grsm_dist.execution.pool import Pool
 from grsm_dist.formatting import counted
@@ -42,6 +43,7 @@ def run_study(
     config = packed(backend, request.config, request.function)
     with contextlib.ExitStack() as stack:
         signals = stack.enter_context(Signals())
+        stack.enter_context(_signals_ending_waits(files, signals, observer))
 
         def repeat(row: RunRow, hidden: tuple[str, ...]) -> Result:
             with signals.at_once(), one_blas_thread():
@@ -82,3 +84,16 @@ def run_study(
                 observer.warn(f"The time limit left {left} unfinished. Run or resume the study again to go on.")
         else:
             end("failed", "Every search failed or found nothing feasible.")
+
+
+@contextlib.contextmanager
+def _signals_ending_waits(files: Files, signals: Signals, observer: Observer) -> Iterator[None]:
+    """A study that is told to stop while its storage is away ends as stopped, so that its job is not requeued."""
+    files.patience.stopping = lambda: bool(signals.received)
+    try:
+        yield
+    except StoreAwayError as error:
+        if not signals.received:
+            raise
+        observer.warn(f"{error}.")
+        raise Stopped(signals.received, stored=False) from None

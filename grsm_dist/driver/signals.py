@@ -11,11 +11,11 @@ _NUMBERS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class Stopped(KeyboardInterrupt):
-    """The study was stopped by a signal, and what had ended is stored."""
+    """The study was stopped by a signal, and what had ended is stored, unless the storage was away."""
 
-    def __init__(self, number: int) -> None:
+    def __init__(self, number: int, stored: bool = True) -> None:
         super().__init__()
-        self.number = number
+        self.number, self.stored = number, stored
 
 
 class Signals:

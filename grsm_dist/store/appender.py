@@ -25,8 +25,7 @@ class Appender:
         self._inputs, self._required = spec.inputs, spec.objective.outputs
         self._outputs = dict(contents.parts)
         self._valued = outputs_with_values(contents.rows)
-        for part in list_parts(files, table)[1]:
-            files.remove(part.path)
+        self._remove_replaced()
         for part in contents.damaged:
             set_aside(files, part, "damaged")
         # An empty part fills each hole, so that a loss is reported once.
@@ -61,6 +60,11 @@ class Appender:
         for part in self._parts():
             if self._outputs[part] != outputs:
                 self._merge([part])
+        self._remove_replaced()  # A write that timed out can still land, after its repeat has been merged.
+
+    def _remove_replaced(self) -> None:
+        for part in list_parts(self._files, self._table)[1]:
+            self._files.remove(part.path)
 
     def _parts(self) -> list[Part]:
         return sorted(self._outputs, key=lambda part: part.first)

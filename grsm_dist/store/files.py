@@ -1,46 +1,105 @@
-"""The few file operations that a study folder needs, and their form on a POSIX file system."""
+"""The few file operations that a study folder needs, on any storage, and their form on a POSIX file system."""
 
 import contextlib
-import errno
-import fcntl
 import os
 import re
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Protocol
 
 from grsm_dist.errors import InputError
+from grsm_dist.store import locks
+from grsm_dist.store.patience import Patience
 
-LOCK = ".lock"
+LOCK = locks.LOCK
 _UNFINISHED = ".writing"
-_LOCK_PATIENCE = 2.0
 
 
-class Files(Protocol):
-    """Names are relative to the study folder and use `/`. A failure is an `OSError`."""
+class Lock(Protocol):
+    def take(self) -> bool:
+        """Whether it was had. It is not if another driver is alive."""
 
-    location: str
-    """The folder as the user wrote it."""
+    def kept(self) -> contextlib.AbstractContextManager[None]:
+        """Holds it for the length of the context."""
+
+    def confirm(self) -> None:
+        """Raises `OSError` unless it is still ours."""
+
+
+class Storage(Protocol):
+    """A disk or a bucket. It tries each of the operations of `Files` once, and the `errno` tells a passing fault."""
+
     absolute: str
-    """The folder as a process elsewhere would name it."""
 
     def read(self, name: str) -> bytes: ...
 
+    def write(self, name: str, data: bytes) -> None: ...
+
+    def remove(self, name: str) -> None: ...
+
+    def sizes(self, folder: str) -> dict[str, int]: ...
+
+    def new_lock(self) -> Lock: ...
+
+    def is_locked(self) -> bool: ...
+
+
+class Files:
+    """Names are relative to the study folder and use `/`.
+
+    A fault that may pass is waited out, and raises `StoreAwayError` if it does not. Any other is an `OSError`.
+    """
+
+    def __init__(self, location: str, storage: Storage) -> None:
+        self.location = location
+        """The folder as the user wrote it."""
+        self.absolute = storage.absolute
+        """The folder as a process elsewhere would name it."""
+        self.patience = Patience(location)
+        self._storage = storage
+        self._lock: Lock | None = None
+
+    def read(self, name: str) -> bytes:
+        return self.patience.outlast("read", lambda: self._storage.read(name))
+
     def write(self, name: str, data: bytes) -> None:
         """Makes the file durable. Cut at any moment, it leaves the old file or the new one."""
+        self.patience.outlast("write", lambda: self._confirmed().write(name, data))
 
     def remove(self, name: str) -> None:
         """Removes the file if it exists."""
+        self.patience.outlast("write", lambda: self._confirmed().remove(name))
 
     def sizes(self, folder: str) -> dict[str, int]:
         """The entries of `folder` ("" for the top) and their bytes; none if it does not exist."""
+        return self.patience.outlast("read", lambda: self._storage.sizes(folder))
 
-    def lock(self) -> contextlib.AbstractContextManager[None]:
+    @contextlib.contextmanager
+    def lock(self) -> Iterator[None]:
         """Makes the caller the folder's only driver, or raises `InputError`."""
+        lock = self.patience.outlast("open", self._taken_lock)
+        self._lock, self.patience.holds_lock = lock, True
+        try:
+            with lock.kept():
+                yield
+        finally:
+            self._lock, self.patience.holds_lock = None, False
 
     def is_locked(self) -> bool:
         """Whether a live driver holds the lock."""
+        return self.patience.outlast("read", self._storage.is_locked)
+
+    def _taken_lock(self) -> Lock:
+        lock = self._storage.new_lock()
+        if not lock.take():
+            raise refusal(self.location)
+        return lock
+
+    def _confirmed(self) -> Storage:
+        """Before every try, since the lock can be lost during a wait."""
+        if self._lock is not None:
+            self._lock.confirm()
+        return self._storage
 
 
 def files_at(location: str | os.PathLike[str]) -> Files:
@@ -48,12 +107,12 @@ def files_at(location: str | os.PathLike[str]) -> Files:
     # A `Path` turns s3://bucket into s3:/bucket, which must not become a folder named "s3:".
     url = re.match(r"([a-z][a-z0-9+]+)://|(s3):/", location, re.IGNORECASE)
     if url is None:
-        return LocalFiles(location)
+        return Files(location, LocalFiles(location))
     if (url[1] or "").lower() != "s3":
         raise InputError(f"{location}: a study folder is a path, or s3://bucket/key given as text")
     from grsm_dist.store.s3 import S3Files
 
-    return S3Files(location)
+    return Files(location, S3Files(location))
 
 
 def refusal(location: str) -> InputError:
@@ -61,20 +120,12 @@ def refusal(location: str) -> InputError:
 
 
 class LocalFiles:
-    """The kernel drops a dead driver's `flock`, so no lock ever needs removing."""
-
     def __init__(self, location: str) -> None:
-        self.location = location
         self._root = Path(location).expanduser().absolute()
         self.absolute = str(self._root)
 
     def read(self, name: str) -> bytes:
-        try:
-            return (self._root / name).read_bytes()
-        except OSError as error:
-            if error.errno == errno.ESTALE:  # NFS's word for a file that another machine has just removed.
-                raise FileNotFoundError(errno.ENOENT, error.strerror) from error
-            raise
+        return (self._root / name).read_bytes()
 
     def write(self, name: str, data: bytes) -> None:
         path = self._root / name
@@ -105,38 +156,12 @@ class LocalFiles:
                     sizes[name] = 0  # Still listed, so that a reader finds it gone and looks again.
         return sizes
 
-    @contextlib.contextmanager
-    def lock(self) -> Iterator[None]:
+    def new_lock(self) -> Lock:
         _make_folder(self._root)
-        with (self._root / LOCK).open("a") as file:
-            # `is_locked` holds the lock for an instant, and a killed driver takes a moment to die.
-            deadline = time.monotonic() + _LOCK_PATIENCE
-            while not _try_lock(file.fileno(), fcntl.LOCK_EX):
-                if time.monotonic() > deadline:
-                    raise refusal(self.location)
-                time.sleep(0.05)
-            try:
-                yield
-            finally:
-                fcntl.flock(file, fcntl.LOCK_UN)
+        return locks.FolderLock(self._root)
 
     def is_locked(self) -> bool:
-        try:
-            with (self._root / LOCK).open("rb") as file:
-                return not _try_lock(file.fileno(), fcntl.LOCK_SH)
-        except FileNotFoundError:
-            return False
-
-
-def _try_lock(descriptor: int, kind: int) -> bool:
-    try:
-        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    except OSError as error:
-        mend = "Its file system must support flock (on Lustre, the mount option). Use another one, or S3"
-        raise OSError(error.errno, f"{error.strerror}. {mend}") from error
-    return True
+        return locks.is_held(self._root)
 
 
 def _make_folder(folder: Path) -> None:

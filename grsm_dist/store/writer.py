@@ -1,8 +1,13 @@
-"""Puts rows on disk soon after they arrive, from a thread, so that nothing the driver does can hold them up."""
+"""Puts rows on disk soon after they arrive, from a thread, so that nothing the driver does can hold them up.
+
+While the storage is away that thread waits for it, and rows queue in memory.
+"""
 
 import threading
 from collections.abc import Mapping, Sequence
 
+from grsm_dist.errors import StoreError
+from grsm_dist.formatting import counted
 from grsm_dist.store.appender import Appender
 from grsm_dist.store.files import Files
 from grsm_dist.store.manifest import store_errors
@@ -18,6 +23,8 @@ class Writer:
         self._files, self._appenders = files, appenders
         self._waiting: list[Record] = []
         self._waiting_bytes = 0
+        self._unstored: list[Record] = []
+        """The rows that are being written, until their runs are."""
         self._guard = threading.Lock()
         self._writing = threading.Lock()
         self._closing = threading.Event()
@@ -54,17 +61,25 @@ class Writer:
         """Writes what is left, and leaves the tables ready for any Parquet reader."""
         self._closing.set()
         self._thread.join()
-        self.flush()
+        try:
+            self.flush()
+        except StoreError as error:
+            if lost := sum(type(row) is RunRow for row in self._unstored + self._waiting):
+                raise type(error)(f"{error}. That leaves {counted(lost, 'ended run')} to be made again") from error
+            raise
         with store_errors(self._files, "write"):
             for appender in self._appenders.values():
                 appender.finish()
 
     def _write(self, rows: list[Record]) -> None:
+        self._unstored = rows
         for kept in (row for row in rows if type(row) is KeptFile):
             self._files.write(f"kept/{kept.macroreplicate}/{kept.run}-{kept.attempt}/{kept.name}", kept.content)
         for table, kind in TABLES.items():
             if own := [row for row in rows if isinstance(row, kind)]:
                 self._appenders[table].append(own)
+            if kind is RunRow:
+                self._unstored = []
         for appender in self._appenders.values() if rows else ():
             appender.compact()
 

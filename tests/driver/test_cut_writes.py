@@ -13,7 +13,8 @@ import pandas as pd
 import pytest
 
 import grsm_dist
-from grsm_dist import GrsmError, Study
+from grsm_dist import Study
+from grsm_dist.errors import StoreAwayError
 from grsm_dist.store import appender, writer
 from tests.support.studies import assert_same_result
 
@@ -96,10 +97,11 @@ def test_a_cut_at_any_step_leaves_a_folder_that_opens_and_resumes(tmp_path, exte
         assert [len(pd.read_parquet(out / table)) for table in ("runs", "solutions")] == [len(resumed.runs), 2]
 
 
-def test_a_full_disk_stops_the_study_with_a_message_and_it_resumes(tmp_path):
+def test_a_disk_that_stays_full_stops_the_study_with_a_message_and_it_resumes(tmp_path, monkeypatch):
+    monkeypatch.setenv("GRSM_STORAGE_WAIT", "0.2")
     run(tmp_path / "whole")
     full = OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-    with cut_at(20, seed=1, error=full), pytest.raises(GrsmError, match=r"No space left on device.*Resume"):
+    with cut_at(20, seed=1, error=full), pytest.raises(StoreAwayError, match=r"No space left on device.*Resume"):
         run(tmp_path / "out")
     assert Study.open(tmp_path / "out").state == "interrupted"
     run(tmp_path / "out")

@@ -92,7 +92,8 @@ def _drive(
     except Stopped as stop:
         flags = ["--workers", str(workers)] * bool(workers) + ["--address", str(address)] * bool(address)
         command = shlex.join(["grsm", "resume", folder, *flags, *["--inline"] * inline])
-        print_error(f"Stopped. Every run that had ended is stored. To continue:\n  {command}")
+        stored = " Every run that had ended is stored." * stop.stored
+        print_error(f"Stopped.{stored} To continue:\n  {command}")
         if as_json:
             print_json({"folder": folder, "state": "interrupted"})
         raise typer.Exit(128 + stop.number) from None
