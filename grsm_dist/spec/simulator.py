@@ -105,9 +105,14 @@ class SimulatorSettings(Table):
                 raise ValueError(f"{name} must be a whole number, or a fraction from 0.001 to 1")
         return resources
 
+    @property
+    def external(self) -> bool:
+        """Whether the user makes the runs, through ask and tell. Both keys are then None, which no TOML can say."""
+        return self.function is None and self.command is None and self.model_fields_set >= {"function", "command"}
+
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if (self.function is None) == (self.command is None):
+        if (self.function is None) == (self.command is None) and not self.external:
             raise ValueError('needs either function = "file.py:name" or command = ["./program", "argument"]')
         if self.function and (self.templates or self.output):
             key = "templates" if self.templates else "output"
