@@ -49,6 +49,8 @@ def audit(files: Files, reruns: int = 0) -> Audit:
     manifest, state, tables = _read(files)
     if reruns and manifest.code.entry.startswith(CLOSURE):
         raise InputError(f"{files.location}: its simulator is a Python object, which is not stored. Leave out --rerun")
+    if reruns and manifest.spec().simulator.external:
+        raise InputError(f"{files.location}: has no simulator, since its results were told. Leave out --rerun")
     plan = Plan.of(manifest.spec(), manifest.revision)
     runs, iterations, solutions = (tables[name].rows for name in TABLES)
     code_findings = _code_findings(files, manifest)

@@ -6,6 +6,7 @@ Mistakes are found here, before Ray starts.
 import dataclasses
 import hashlib
 import json
+import shlex
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -101,6 +102,8 @@ def _as_stored(value: Any) -> Any:
 def stored_code(files: Files, manifest: Manifest) -> Code:
     """The folder's own copy of the simulator, if it can be run."""
     record = manifest.code
+    if manifest.spec().simulator.external:
+        raise InputError(f"has no simulator. {how_to_tell(files.location)}")
     if record.entry.startswith(CLOSURE):
         raise InputError("its simulator is a Python object. Call minimize or maximize again with the same `out`")
     contents, changed = read_code(files, record)
@@ -110,6 +113,13 @@ def stored_code(files: Files, manifest: Manifest) -> Code:
             "and with --accept-changes it takes in mended code"
         )
     return Code(record.entry, contents, tuple(record.data), tuple(record.executable))
+
+
+def how_to_tell(folder: str) -> str:
+    return (
+        f"Its runs are made by you: `{shlex.join(['grsm', 'ask', folder])} --to todo.csv` writes those that are due, "
+        f"and `{shlex.join(['grsm', 'tell', folder])} done.csv` stores their results. In Python, use Optimizer"
+    )
 
 
 def default_folder(study_file: Path) -> str:

@@ -30,7 +30,7 @@ import pyarrow.compute as pc
 from grsm_dist.driver.backlog import Backlog, standing_iterations, standing_solutions
 from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.progress import Observer
-from grsm_dist.driver.request import StudyRequest
+from grsm_dist.driver.request import StudyRequest, how_to_tell
 from grsm_dist.driver.sameness import MEND, Repeat, changed_code, changed_files, changed_results, function_record
 from grsm_dist.errors import InputError
 from grsm_dist.methods.version import version_of
@@ -172,6 +172,8 @@ def updated_manifest(
         )
         return new.with_event("started", "")
 
+    if stored.spec().simulator.external and not spec.simulator.external:
+        raise InputError(f"{location}: holds a study with no simulator. Name a new folder. {how_to_tell(location)}")
     changes = changes_between(Plan.of(stored.spec()).spec, spec)
     # While no run has gone well, a misspelt output or parameter can be mended in place: no result depends on it.
     mendable = () if any_ok else ("objective.", "outputs.", "simulator.params.")
@@ -195,6 +197,7 @@ def updated_manifest(
         )
 
     retried = any_failed and (stored.state == "failed" or bool(new_code) or not any_ok)
+    retried &= not spec.simulator.external  # What the user has told stands, and is not asked for again.
     manifest = reopened(stored).with_event("resumed", "", study=spec.to_tables(), code=record, function=function)
     if new_code:
         manifest = manifest.model_copy(update={"unlisted": UnlistedFiles()})

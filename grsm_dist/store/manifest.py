@@ -26,7 +26,8 @@ OWN_NAMES = {_NAME, LOCK, *TABLES, "job.json", "simulator", "kept", "damaged", A
 OUT_OF_TIME = "at the time limit"
 """The detail of the event `finished`, if a later call has searches to go on with."""
 
-StudyState = Literal["running", "interrupted", "failed", "finished"]
+StudyState = Literal["running", "waiting", "interrupted", "failed", "finished"]
+"""Only a study that goes by ask and tell is ever `waiting`: for the results of its runs."""
 
 
 class _Record(BaseModel):
