@@ -21,6 +21,8 @@ from benchmarks.chaos.witness import Log, Stored
 
 RUNS_PER_FAULT = 5
 _STALL_SECONDS = 240
+_PATIENT = {"GRSM_STORAGE_WAIT": "600"}
+"""The usual limit, also for a driver that starts while S3 is silent, which would soon take the address for wrong."""
 
 
 class BrokenError(Exception):
@@ -157,7 +159,7 @@ class Campaign:
         with (self._out / "driver.log").open("a") as log:
             print(f"--- {time.time():.1f}: grsm run", *flags, file=log, flush=True)
             self._driver = subprocess.Popen(
-                [*self._arguments, *flags], stdout=log, stderr=log, env=os.environ | self.place.env
+                [*self._arguments, *flags], stdout=log, stderr=log, env=os.environ | _PATIENT | self.place.env
             )
 
     def _kill_driver(self):
