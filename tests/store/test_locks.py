@@ -82,12 +82,12 @@ def test_a_removed_lock_file_is_put_back_for_other_nodes(tmp_path):
 @pytest.mark.usefixtures("unwatched")
 def test_where_no_lock_reaches_the_earlier_driver_writes_no_more(tmp_path):
     first = files_at(tmp_path)
-    with mock.patch.object(fcntl, "flock"), mock.patch.object(locks, "_range_call", return_value=fcntl.F_UNLCK):
-        with first.lock():
-            with files_at(tmp_path).lock():
-                pass
-            with pytest.raises(OSError, match="another driver may have taken over"):
-                first.write("late", b"")
+    unseen = mock.patch.object(locks, "_range_call", return_value=fcntl.F_UNLCK)
+    with mock.patch.object(fcntl, "flock"), unseen, first.lock():
+        with files_at(tmp_path).lock():
+            pass
+        with pytest.raises(OSError, match="another driver may have taken over"):
+            first.write("late", b"")
     assert not (tmp_path / "late").exists()
 
 

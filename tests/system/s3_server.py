@@ -6,6 +6,7 @@ import os
 import shutil
 import ssl
 import threading
+import time
 import urllib.request
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -85,6 +86,20 @@ def relay_to(endpoint):
             yield relay
         finally:
             relay.shutdown()
+
+
+def outage(seconds, faults):
+    """A relay's `fault`. It begins when runs are first written, and gives each of `faults` an equal share."""
+    began = None
+
+    def fault(request):
+        nonlocal began
+        if began is None and request.command == "PUT" and "/runs/" in request.path:
+            began = time.monotonic()
+        share = 1 if began is None else (time.monotonic() - began) / seconds
+        return faults[int(share * len(faults))] if share < 1 else None
+
+    return fault
 
 
 class _Passing(BaseHTTPRequestHandler):

@@ -1,18 +1,16 @@
-"""What is particular to S3: the lease, and the ways in which a bucket can be out of reach."""
+"""What is particular to S3: the lease, and listings that come in pages."""
 
 import signal
 import subprocess
 import sys
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from grsm_dist.errors import InputError, StoreError
+from grsm_dist.errors import InputError
 from grsm_dist.store import lease
 from grsm_dist.store.files import files_at
-from tests.support.studies import ROOT, grsm_here, write_study
-from tests.system.servers import free_port
+from tests.support.studies import ROOT, assert_same_result, grsm_here, write_study
 
 pytestmark = pytest.mark.usefixtures("s3")
 
@@ -63,9 +61,10 @@ def test_the_lease_of_a_driver_killed_elsewhere_is_waited_out(held_elsewhere, mo
     holder.kill()
     holder.wait()
     assert files.is_locked()
+    left = files.sizes(".lock").keys()
     monkeypatch.setattr(lease, "LEASE_SECONDS", _LEASE)
     with files.lock():
-        assert len(files.sizes(".lock")) == 1
+        assert left.isdisjoint(files.sizes(".lock"))
     assert not files.is_locked()
 
 
@@ -93,50 +92,16 @@ def test_every_command_takes_a_folder_on_s3(tmp_path):
     assert folder in (tmp_path / "report.html").read_text()
 
 
-def refusal_of(tmp_path, out):
-    return grsm_here("run", write_study(tmp_path), "--out", out, "--inline", expect=StoreError.exit_code).stderr
-
-
-def test_a_missing_bucket_is_named_and_not_made(s3, tmp_path):
-    assert "s3://missing/study: cannot open the study folder: The bucket does not" in refusal_of(
-        tmp_path, "s3://missing/study"
-    )
-    assert [bucket["Name"] for bucket in s3.list_buckets()["Buckets"]] == ["studies"]
-
-
-def test_a_server_that_is_not_there_is_named(tmp_path, monkeypatch):
-    monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{free_port()}")
-    assert "The server does not answer" in refusal_of(tmp_path, "s3://studies/study")
-
-
-class ReadOnly(BaseHTTPRequestHandler):
-    """An empty bucket that denies every write, which moto does only under a whole set of IAM users."""
-
-    def do_GET(self):
-        self.answer(200, b"<ListBucketResult><IsTruncated>false</IsTruncated></ListBucketResult>")
-
-    def do_PUT(self):
-        self.rfile.read(int(self.headers.get("Content-Length", 0)))
-        self.answer(403, b"<Error><Code>AccessDenied</Code><Message>Access Denied</Message></Error>")
-
-    def do_POST(self):
-        self.do_PUT()
-
-    def answer(self, status, body):
-        self.send_response(status)
-        self.send_header("Content-Length", str(len(body)))
-        self.end_headers()
-        self.wfile.write(body)
-
-    def log_message(self, *_):
-        pass
-
-
-def test_a_bucket_that_cannot_be_written_is_named(tmp_path, monkeypatch):
-    with ThreadingHTTPServer(("127.0.0.1", 0), ReadOnly) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.server_port}")
-        message = refusal_of(tmp_path, "s3://studies/study")
-        server.shutdown()
-    assert "Access is denied" in message
-    assert "secret-of-the-tests" not in message
+def test_a_table_is_read_past_the_first_thousand_keys(s3, tmp_path, local_result):
+    folder = "s3://studies/paged"
+    grsm_here("run", write_study(tmp_path), "--out", folder, "--inline", "--set", "study.macroreplicates=2")
+    grsm_here("resume", folder, "--inline", "--set", "study.macroreplicates=3")
+    # Parts that a merge has replaced. They come first in a listing, and fill its first page.
+    replaced = {f"paged/runs/{0:09d}-{0:09d}-0-{number:016x}.parquet" for number in range(1005)}
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(lambda key: s3.put_object(Bucket="studies", Key=key), replaced))
+    page = s3.list_objects_v2(Bucket="studies", Prefix="paged/runs/0")
+    assert page["IsTruncated"]
+    assert {entry["Key"] for entry in page["Contents"]} < replaced
+    assert len(files_at(folder).sizes("runs")) == len(replaced) + 1
+    assert_same_result(folder, local_result)
