@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypedDict, Unpack
 
 from grsm_dist.driver.request import StudyRequest, default_folder, from_file, from_function
+from grsm_dist.driver.reuse.sources import sources_of
 from grsm_dist.driver.run import run_study
 from grsm_dist.driver.signals import Stopped
-from grsm_dist.errors import GrsmError, InputError
+from grsm_dist.errors import DifferentStudyError, GrsmError, InputError
 from grsm_dist.execution.backends import Backend
 from grsm_dist.launch.following import refuse_second_driver
 from grsm_dist.reporting.progress_bar import showing_progress
@@ -22,6 +23,8 @@ from grsm_dist.store.files import files_at
 from grsm_dist.study import Study
 
 Folder = str | os.PathLike[str]
+Earlier = Folder | Study | Any
+"""A DataFrame too, which is not named since pandas takes long to import."""
 
 
 class Options(TypedDict, total=False):
@@ -34,6 +37,7 @@ class Options(TypedDict, total=False):
     checkpoints: int
     verify: int
     time_limit: float | str | None
+    reuse: Earlier | Sequence[Earlier] | None
     dispatch: str
     outputs: Mapping[str, str | Mapping[str, str]]
     params: Mapping[str, Any]
@@ -146,6 +150,9 @@ def minimize(
     time_limit : float or str, optional
         Seconds, or a time such as `"8h"`, after which this call starts no search run. The study then ends with an
         answer from the runs that it has, and a later call goes on.
+    reuse : str, path, Study, pandas.DataFrame or a list of those, optional
+        Earlier runs of this simulator to begin with: studies with other bounds, constraints or objective, or tables
+        with a column for each input and output. They cost no budget, and no new run has their seeds. Only for `"auto"`.
     timeout : float, optional
         The seconds after which a run is killed and counts as failed.
     retries : int, default=2
@@ -172,7 +179,8 @@ def minimize(
     dispatch : {"auto", "runs", "macroreplicates"}, default="auto"
         Whether workers are sent runs or whole searches. It changes the speed, and never the result.
     accept_changes : bool, default=False
-        Continue the study in `out` although the simulator's code has changed, and record the change.
+        Continue the study in `out` although the simulator's code has changed, or reuse runs of other code or
+        `params`, and record that.
     progress : bool, default=True
         Show progress on standard error.
 
@@ -286,6 +294,7 @@ def run(
     out: Folder | None = None,
     *,
     set: Mapping[str, Any] | None = None,
+    reuse: Earlier | Sequence[Earlier] | None = None,
     workers: int | None = None,
     address: str | None = None,
     inline: bool = False,
@@ -303,6 +312,8 @@ def run(
         the study is continued.
     set : mapping, optional
         Keys of the file to override, as in `{"study.budget": 400}`.
+    reuse : str, path, Study, pandas.DataFrame or a list of those, optional
+        Earlier runs to begin with, beside those of the file's `study.reuse`. See `minimize`.
     workers : int, optional
         The most runs at a time. By default as many as fit on the machine or cluster.
     address : str, optional
@@ -352,7 +363,7 @@ def run(
     >>> study.solutions["spent"].tolist()
     [30]
     """
-    request = from_file(Path(file), (set or {}).items())
+    request = from_file(Path(file), (set or {}).items(), reuse=sources_of(reuse))
     return _run(request, out or default_folder(Path(file)), Backend(workers, address, inline), accept_changes, progress)
 
 
@@ -364,7 +375,7 @@ def _optimise(simulate: Any, inputs: Any, budget: int, objective: dict[str, Any]
         raise InputError(f"{name}: unknown argument. {nearest(name, known)}")
     if isinstance(options.get("files"), list | tuple):
         options["files"] = [os.fspath(name) if isinstance(name, os.PathLike) else name for name in options["files"]]
-    method = options.get("method") or {}
+    method, sources = options.get("method") or {}, sources_of(options.pop("reuse", None))
     tables = {
         "study": {"budget": budget, **{key: options[key] for key in StudySettings.model_fields if key in options}},
         "simulator": {key: options[key] for key in SimulatorSettings.model_fields if key in options},
@@ -374,7 +385,7 @@ def _optimise(simulate: Any, inputs: Any, budget: int, objective: dict[str, Any]
         "method": {"name": method} if isinstance(method, str) else method,
         "kkt": options.get("kkt"),
     }
-    request = from_function(simulate, tables)
+    request = from_function(simulate, tables, sources)
     backend = Backend(options.get("workers"), options.get("address"), options.get("inline", False))
     out = options.get("out") or _new_folder()
     return _run(request, out, backend, options.get("accept_changes", False), options.get("progress", True))
@@ -391,6 +402,8 @@ def _run(request: StudyRequest, out: Folder, backend: Backend, accept_changes: b
             files = files_at(out)
             refuse_second_driver(files, observer.warn)
             run_study(request, files, backend, observer, accept_changes)
+    except DifferentStudyError as error:
+        raise error.offering(f"reuse={error.folder!r}, out={error.new_folder!r}") from None
     except Stopped as stop:
         if stop.number == signal.SIGINT:
             raise KeyboardInterrupt from None

@@ -1,6 +1,9 @@
 """Every error that is meant for a user. Each is shown as a message, without a traceback of ours."""
 
 import contextlib
+import itertools
+import os
+import re
 from collections.abc import Iterator
 
 
@@ -37,6 +40,25 @@ class InputError(GrsmError):
     """A mistake in a study file, a flag, an argument or the choice of folder."""
 
     exit_code = 2
+
+
+class DifferentStudyError(InputError):
+    """The folder holds another question, whose runs a new folder could reuse. The caller knows how to ask for that."""
+
+    def __init__(self, message: str, folder: str = "", advice: str = "") -> None:
+        super().__init__(message)
+        self.folder, self.advice = folder, advice
+
+    @property
+    def new_folder(self) -> str:
+        """A name beside it that is free."""
+        stem = re.sub(r"-\d+$", "", self.folder.rstrip("/") if "://" in self.folder else os.path.normpath(self.folder))
+        names = (f"{stem}-{number}" for number in itertools.count(2))
+        return next(n for n in names if n != self.folder.rstrip("/") and not os.path.lexists(os.path.expanduser(n)))
+
+    def offering(self, how: str) -> InputError:
+        advice = f" {self.advice}" * bool(self.advice)
+        return InputError(f"{self}.{advice} To ask the new question with the runs that it has:\n  {how}")
 
 
 class SimulatorError(GrsmError):

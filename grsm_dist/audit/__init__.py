@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from grsm_dist.audit.findings import CODE, DECISION, PART, Finding
+from grsm_dist.audit.findings import CODE, DECISION, PART, RUN, Finding
 from grsm_dist.audit.replay import replay
 from grsm_dist.audit.rerun import rerun
 from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.request import stored_code
+from grsm_dist.driver.reuse.copying import split_runs, stored_copy
 from grsm_dist.errors import InputError
 from grsm_dist.formatting import counted
 from grsm_dist.simulators.bundle import CLOSURE, Code
@@ -53,9 +54,19 @@ def audit(files: Files, reruns: int = 0) -> Audit:
         raise InputError(f"{files.location}: has no simulator, since its results were told. Leave out --rerun")
     plan = Plan.of(manifest.spec(), manifest.revision)
     runs, iterations, solutions = (tables[name].rows for name in TABLES)
+    runs, earlier = split_runs(runs)
+    reused = stored_copy(earlier, plan.spec, manifest.reused)
+    plan = plan.with_reused(reused or ())
     code_findings = _code_findings(files, manifest)
     findings = [*(Finding(PART, fault) for name in TABLES for fault in tables[name].faults), *code_findings]
     notes = [f"{_EVENTS[e.kind]} at {e.time}: {e.detail}" for e in manifest.events if e.kind in _EVENTS]
+
+    for source in manifest.reused.sources if manifest.reused else ():
+        accepted = f" Their simulator differs: {'; '.join(source.changes)}." * bool(source.changes)
+        notes.append(f"Reused, and taken as they were given: {counted(source.runs, 'run')} of {source.name}.{accepted}")
+    if reused is None:
+        findings.append(Finding(RUN, "the reused runs are not those that were copied, so no search can be replayed"))
+        return Audit(files.location, state, False, len(runs), 0, 0, 0, findings, notes)
 
     changed = any(e.kind in _EVENTS and not e.detail.startswith("study.verify was 0 ") for e in manifest.events)
     with one_blas_thread():

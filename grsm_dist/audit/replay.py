@@ -17,7 +17,7 @@ from grsm_dist.driver.iterations import MethodStepper, Wanting, pending_at
 from grsm_dist.driver.ledger import Ledger
 from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.progress import log_error
-from grsm_dist.driver.seeds import SEARCH, STREAMS, Seeds
+from grsm_dist.driver.seeds import SEARCH, STREAMS
 from grsm_dist.driver.selection import choose_in_finished
 from grsm_dist.methods.base import TIME
 from grsm_dist.methods.version import version_of
@@ -276,7 +276,7 @@ def _by_search(plan: Plan, tables: Sequence[pa.Table]) -> Iterator[tuple[int, li
 
 
 def faults_of_runs(plan: Plan, ledger: Ledger) -> Iterator[str]:
-    seeds = Seeds(plan.spec.study.seed, ledger.macroreplicate)
+    seeds = plan.seeds(ledger.macroreplicate)
     outputs = plan.spec.objective.outputs
     for run, attempts in ledger.attempts.items():
         last = attempts[-1]

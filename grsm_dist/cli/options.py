@@ -14,6 +14,10 @@ Out = Annotated[
 Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in study.budget=400.")
 ]
+Reuse = Annotated[
+    list[str] | None,
+    typer.Option("--reuse", metavar="PATH", help="Begin with the runs of this study folder or table, at no cost."),
+]
 Workers = Annotated[
     int | None, typer.Option("--workers", metavar="N", min=1, help="The most runs in flight; by default every slot.")
 ]

@@ -55,11 +55,11 @@ def read_experiment(
     with blaming(path):
         table = read_table(path, named, sheet)
         notes: list[str] = []
-        table = _without_remarks(table, notes)
+        table = without_remarks(table, notes)
         return _runs(table, *_roles(table, response, inputs, block, notes), notes)
 
 
-def _without_remarks(table: Table, notes: list[str]) -> Table:
+def without_remarks(table: Table, notes: list[str]) -> Table:
     """Drops the rows that are no runs: units, a repeated header, comments, and totals at the foot."""
     numeric = [column for column in range(len(table.names)) if table.holds_numbers(column)]
     heading = [name_key(table.names[column]) for column in numeric]

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Sequence
 from grsm_dist.driver.iterations import Wanting, to_json
 from grsm_dist.driver.ledger import Ledger, Trial
 from grsm_dist.driver.plan import Plan
-from grsm_dist.driver.seeds import Seeds
 from grsm_dist.driver.verification.verifier import Verifier
 from grsm_dist.methods.base import FAILED, INFEASIBLE
 from grsm_dist.spec.model import StudySettings
@@ -53,7 +52,7 @@ def means_of(runs: Iterable[RunRow]) -> tuple[dict[str, float], dict[str, float]
 class FreshRuns:
     def __init__(self, plan: Plan, ledger: Ledger, last: IterationRow, emit: Callable[[Record], None]) -> None:
         self._plan, self._ledger, self._last, self._emit = plan, ledger, last, emit
-        self._seeds = Seeds(plan.spec.study.seed, ledger.macroreplicate)
+        self._seeds = plan.seeds(ledger.macroreplicate)
         self._wanted: list[Trial] = []
         # An extended search may end where it ended before, and those runs are not paid for twice.
         firsts = (attempts[0] for attempts in ledger.attempts.values())

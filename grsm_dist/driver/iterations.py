@@ -22,7 +22,7 @@ import pydantic_core
 
 from grsm_dist.driver.ledger import Ledger, RunHistory, Trial
 from grsm_dist.driver.plan import Plan
-from grsm_dist.driver.seeds import SEARCH, Seeds
+from grsm_dist.driver.seeds import SEARCH
 from grsm_dist.methods.base import BUDGET, FAILED, INFEASIBLE, TIME, Batch, Problem, Search, State, Step
 from grsm_dist.methods.version import version_of
 from grsm_dist.spec.space import Point
@@ -54,7 +54,7 @@ def pending_at(row: IterationRow) -> list[int]:
 class MethodStepper:
     def __init__(self, plan: Plan, ledger: Ledger, emit: Callable[[Record], None]) -> None:
         self._plan, self._ledger, self._emit = plan, ledger, emit
-        self._seeds = Seeds(plan.spec.study.seed, ledger.macroreplicate)
+        self._seeds = plan.seeds(ledger.macroreplicate)
         self.history = RunHistory(plan)
         self.unstored: dict[int, Trial] = {}
         """Pending runs that had no row when they were asked for."""

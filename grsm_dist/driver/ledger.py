@@ -11,7 +11,7 @@ from grsm_dist.driver.seeds import STREAMS
 from grsm_dist.simulators.outcome import LOST
 from grsm_dist.spec.space import Point
 from grsm_dist.stats.arrays import Array
-from grsm_dist.store.rows import OK, IterationRow, Record, RunRow
+from grsm_dist.store.rows import OK, UNKNOWN_SEED, IterationRow, Record, RunRow
 
 LOST_ALLOWANCE = 10
 """A run is given up when it has lost its worker this many times more than it has `retries`."""
@@ -88,7 +88,9 @@ class RunHistory:
         self.unseen: dict[int, int] = {}
         """The place of each pending run, by its number."""
         streams: dict[int, int] = {}
-        self.extend(run._replace(stream=streams.setdefault(run.seed, len(streams) - STREAMS)) for run in plan.reused)
+        for place, run in enumerate(plan.reused):
+            seed = -1 - place if run.seed == UNKNOWN_SEED else run.seed
+            self._fresh.append(run._replace(stream=streams.setdefault(seed, len(streams) - STREAMS)))
 
     def extend(self, runs: Iterable[RunRow | Trial]) -> None:
         """A trial is a run that is pending."""

@@ -3,11 +3,12 @@
 import functools
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from grsm_dist.driver.seeds import Seeds, TakenSeeds
 from grsm_dist.errors import InputError
 from grsm_dist.methods import resolve_method
 from grsm_dist.methods.base import Method, Problem
@@ -42,8 +43,13 @@ class Plan:
     def of(cls, spec: Spec, revision: int = 0) -> "Plan":
         """Raises `InputError` if the method or the test cannot take this study."""
         space = Space.of(spec)
-        problem = Problem(space, tuple(map(str, spec.objective.bounds)), _exact_outputs(spec, space))
+        constraints, reuses = tuple(map(str, spec.objective.bounds)), bool(spec.study.reuse)
+        problem = Problem(space, constraints, _exact_outputs(spec, space), reuses)
         method, method_table, open_choices = resolve_method(spec.method, problem, spec.study.budget)
+        if reuses and method_table["name"] != "auto":
+            raise InputError(
+                f'study.reuse: {method_table["name"]} cannot begin with earlier runs. Set method.name to "auto"'
+            )
         if not len(space.start) and (method_table["name"] != "none" or spec.kkt is not None):
             raise InputError(
                 "inputs: every input is fixed, or decided by an equality, so there is nothing to search or to test. "
@@ -64,9 +70,21 @@ class Plan:
         then = Plan.of(stored).spec.method
         kept = {key: then[key] for key in self.open_choices if then["name"] == self.spec.method["name"]}
         spec = self.spec.model_copy(update={"method": self.spec.method | kept})
+        spec = spec.reusing(stored.study.reuse if then["name"] == self.spec.method["name"] else spec.study.reuse)
         if kept.get("scope") == "global" and not np.isfinite([self.space.low, self.space.high]).all():
             return self  # Its inputs differ, which is what the user must be told.
         return Plan.of(spec.after_budget(stored.highest_budget), self.revision)
+
+    def with_reused(self, runs: Iterable[RunRow]) -> "Plan":
+        """Without their texts, since a plan goes to every worker."""
+        return replace(self, reused=tuple(run._replace(extra=None, error=None) for run in runs))
+
+    def seeds(self, macroreplicate: int) -> Seeds:
+        return Seeds(self.spec.study.seed, macroreplicate, self._taken_seeds)
+
+    @functools.cached_property
+    def _taken_seeds(self) -> TakenSeeds:
+        return TakenSeeds(run.seed for run in self.reused)
 
     @property
     def asynchronous(self) -> bool:

@@ -7,7 +7,7 @@ import dataclasses
 import hashlib
 import json
 import shlex
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from grsm_dist.driver.plan import Plan
+from grsm_dist.driver.reuse.sources import Source, source_at
 from grsm_dist.errors import InputError, blaming
 from grsm_dist.simulators.bundle import CLOSURE, Code
 from grsm_dist.simulators.command import check_placeholders
@@ -42,6 +43,8 @@ class StudyRequest:
     fingerprint: Fingerprint | None = None
     params: dict[str, Any] | None = None
     """That function's parameters as they were given, arrays and tuples too."""
+    sources: tuple[Source, ...] = ()
+    """Of the runs to reuse. A study that has begun needs none."""
 
     @property
     def config(self) -> SimulatorConfig:
@@ -49,19 +52,28 @@ class StudyRequest:
         return config if self.params is None else dataclasses.replace(config, params=self.params)
 
 
-def from_file(path: Path, overrides: Overrides = (), test_only: bool = False) -> StudyRequest:
-    """With `test_only`, the start point is tested for optimality, and there is no search."""
+def from_file(
+    path: Path, overrides: Overrides = (), test_only: bool = False, reuse: Sequence[Source] = ()
+) -> StudyRequest:
+    """With `test_only`, the start point is tested for optimality, and there is no search. `reuse` adds sources."""
     with blaming(path):
         tables = with_overrides(read_tables(path), overrides)
         if test_only:
             tables = {"study": {}, "kkt": {}, **tables, "method": {"name": "none"}}
             if isinstance(tables["study"], dict):
-                tables["study"].setdefault("budget", 1)
-        plan = Plan.of(validate(Spec, tables))
+                tables["study"] = {"budget": 1, **tables["study"], "reuse": ()}
+        plan, sources = planned(tables, path.parent, reuse)
         written = [output.file for output in plan.spec.outputs.values() if not isinstance(output, str) and output.file]
         code = gather(plan.spec.simulator, path.parent, written)
         check_placeholders(plan.spec, code)
-        return StudyRequest(plan, code)
+        return StudyRequest(plan, code, sources=sources)
+
+
+def planned(tables: Mapping[str, Any], folder: Path, reuse: Sequence[Source]) -> tuple[Plan, tuple[Source, ...]]:
+    """The sources are those of `study.reuse`, from `folder`, and then `reuse`."""
+    spec = validate(Spec, tables)
+    sources = (*(source_at(name, folder) for name in spec.study.reuse), *reuse)
+    return Plan.of(spec.reusing(tuple(source.name for source in sources))), sources
 
 
 def from_folder(files: Files, overrides: Overrides = ()) -> StudyRequest:
@@ -72,18 +84,23 @@ def from_folder(files: Files, overrides: Overrides = ()) -> StudyRequest:
         for change in changes_between(manifest.spec(), plan.spec):
             if change.kind == "code":
                 raise InputError(f"{change}. Change the simulator through `grsm run FILE --out DIR --accept-changes`")
-        return StudyRequest(plan, stored_code(files, manifest))
+        added = [name for name in plan.spec.study.reuse if name not in manifest.spec().study.reuse]
+        return StudyRequest(
+            plan, stored_code(files, manifest), sources=tuple(source_at(name, Path()) for name in added)
+        )
 
 
-def from_function(function: Callable[..., Any], tables: Mapping[str, Any]) -> StudyRequest:
+def from_function(
+    function: Callable[..., Any], tables: Mapping[str, Any], reuse: Sequence[Source] = ()
+) -> StudyRequest:
     simulator = {**tables["simulator"], "function": callable_entry(function)}
     params = dict(simulator["params"]) if isinstance(simulator.get("params"), Mapping) else None
     if params is not None:
         simulator["params"] = _as_stored(params)
-    plan = Plan.of(validate(Spec, {**tables, "simulator": simulator}))
+    plan, sources = planned({**tables, "simulator": simulator}, Path(), reuse)
     code = gather_callable(function, plan.spec.simulator, Path.cwd())
     check_placeholders(plan.spec, code)
-    return StudyRequest(plan, code, function, fingerprint(function), params)
+    return StudyRequest(plan, code, function, fingerprint(function), params, sources)
 
 
 def _as_stored(value: Any) -> Any:

@@ -3,6 +3,7 @@
 Theory of operation
 -------------------
 Nothing is saved for the sake of resuming. The tables are the whole state, and a new study is a resume with no rows.
+Its first rows may be runs that it reuses (`reuse`), which are kept apart from its own in all that follows.
 
 1. The lock is taken, so there is one driver.
 2. The request is compared with `study.json`. A different question is refused. A higher budget is an extension,
@@ -20,7 +21,6 @@ Nothing is saved for the sake of resuming. The tables are the whole state, and a
 
 import contextlib
 import dataclasses
-import os
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -31,16 +31,16 @@ from grsm_dist.driver.backlog import Backlog, standing_iterations, standing_solu
 from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.progress import Observer
 from grsm_dist.driver.request import StudyRequest, how_to_tell
-from grsm_dist.driver.sameness import MEND, Repeat, changed_code, changed_files, changed_results, function_record
-from grsm_dist.errors import InputError
+from grsm_dist.driver.reuse.copying import Copy, check_sources, copy_again, new_copy, split_runs, stored_copy
+from grsm_dist.driver.sameness import MEND, Repeat, changed_results, changed_simulator, code_record, function_record
+from grsm_dist.errors import DifferentStudyError, InputError
 from grsm_dist.methods.version import version_of
-from grsm_dist.simulators.bundle import SOURCE
-from grsm_dist.spec.changes import changes_between
+from grsm_dist.spec.changes import Change, changes_between
+from grsm_dist.spec.model import Spec
 from grsm_dist.store.appender import Appender
 from grsm_dist.store.columns import to_rows
 from grsm_dist.store.files import Files
 from grsm_dist.store.manifest import (
-    CodeRecord,
     Manifest,
     UnlistedFiles,
     current_versions,
@@ -69,13 +69,24 @@ def open_for_writing(
 ) -> Iterator[OpenStudy]:
     with contextlib.ExitStack() as stack:
         with store_errors(files, "open"):
-            holds_study(files)  # A folder that is not ours is refused before a lock is put in it.
+            begun = holds_study(files)  # A folder that is not ours is refused before a lock is put in it.
+        copy = (
+            new_copy(request, accept_changes, repeat, observer.warn)
+            if request.plan.problem.reuses and not begun
+            else None
+        )
+        with store_errors(files, "open"):
             stack.enter_context(files.lock())
-        yield _recover(request, files, observer, accept_changes, repeat)
+        yield _recover(request, files, observer, accept_changes, repeat, copy)
 
 
 def _recover(
-    request: StudyRequest, files: Files, observer: Observer, accept_changes: bool, repeat: Repeat | None
+    request: StudyRequest,
+    files: Files,
+    observer: Observer,
+    accept_changes: bool,
+    repeat: Repeat | None,
+    copy: Copy | None,
 ) -> OpenStudy:
     with store_errors(files, "read"):
         stored = read_manifest(files) if holds_study(files) else None
@@ -86,6 +97,8 @@ def _recover(
     as_stored = spec.model_copy(update={"inputs": stored.spec().inputs}) if stored else spec
     tables = {table: read_table(files, table, as_stored) for table in TABLES}
     runs, iterations, solutions = (contents.rows for contents in tables.values())
+    runs, earlier = split_runs(runs)
+    counts = {"runs": len(runs), "iterations": len(iterations), "solutions": len(solutions)}
     if newest_version(iterations) > request.plan.method.version.number:
         raise InputError(f"{files.location}: a newer grsm-dist, with a newer method, has run this study. Upgrade")
     good = pc.sum(pc.equal(runs["status"], OK)).as_py() or 0
@@ -96,7 +109,14 @@ def _recover(
     manifest = updated_manifest(
         stored, request, files.location, accept_changes, good > 0, good < len(runs), other_results
     )
-    plan = dataclasses.replace(request.plan, revision=manifest.revision)
+    if stored:
+        check_sources(request, stored.reused, files.location, observer.warn)
+        whole = stored_copy(earlier, spec, stored.reused)
+        reused = copy_again(request, stored.reused, files.location) if whole is None else whole
+    else:
+        whole, reused = None if copy else (), copy.runs if copy else ()
+        manifest = manifest.model_copy(update={"reused": copy and copy.record})
+    plan = dataclasses.replace(request.plan, revision=manifest.revision).with_reused(reused)
 
     if stored is None or read_code(files, manifest.code)[1]:
         write_code(files, manifest.code, request.code.contents)
@@ -115,7 +135,7 @@ def _recover(
         runs, iterations, solutions = runs.filter(pc.equal(runs["iteration"], 0)), iterations[:0], solutions[:0]
         if not all(plan.space.allows(run.x) for run in to_rows("runs", runs, spec.inputs)):
             runs = runs[:0]  # The mend was of an input constraint, or of a parameter in one.
-        if len(runs) < len(tables["runs"].rows) or len(tables["iterations"].rows):
+        if len(runs) < counts["runs"] or counts["iterations"]:
             parts = [part for contents in tables.values() for part in contents.parts]
             with store_errors(files, "write"):
                 for part in parts:
@@ -126,15 +146,16 @@ def _recover(
             manifest = manifest.with_event(ABANDONED, detail)
     with store_errors(files, "write"):
         appenders = {table: Appender(files, table, spec, contents) for table, contents in tables.items()}
-        for table, kept in (("solutions", solutions), ("iterations", iterations), ("runs", runs)):
-            if len(kept) < len(tables[table].rows):
+        for table, kept in (("solutions", solutions), ("iterations", iterations)):
+            if len(kept) < counts[table]:
                 appenders[table].replace(kept)
+        if len(runs) < counts["runs"] or (whole is None and len(earlier)):
+            appenders["runs"].replace(runs if whole is None else pa.concat_tables([earlier, runs]))
     write_manifest(files, manifest)
+    if whole is None and reused:
+        with store_errors(files, "write"):
+            appenders["runs"].append(reused)
     return OpenStudy(manifest, plan, Backlog(plan, runs, iterations, solutions), appenders)
-
-
-_IN_THE_DIGEST = {"simulator.function", "simulator.files"}
-"""These may be written another way, say from another folder, as long as they come to the same code."""
 
 
 def newest_version(iterations: pa.Table) -> int:
@@ -156,10 +177,8 @@ def updated_manifest(
 
     `other_results` may cost a run, so it is asked last.
     """
-    spec, code, versions = request.plan.spec, request.code, current_versions()
-    record = CodeRecord(
-        digest=code.digest, entry=code.entry, hashes=code.hashes, data=list(code.data), executable=list(code.executable)
-    )
+    spec, versions = request.plan.spec, current_versions()
+    record = code_record(request)
     function = function_record(request)
     if stored is None:
         new = Manifest(
@@ -176,21 +195,19 @@ def updated_manifest(
         raise InputError(f"{location}: holds a study with no simulator. Name a new folder. {how_to_tell(location)}")
     changes = changes_between(Plan.of(stored.spec()).spec, spec)
     # While no run has gone well, a misspelt output or parameter can be mended in place: no result depends on it.
-    mendable = () if any_ok else ("objective.", "outputs.", "simulator.params.")
+    mendable = () if any_ok or stored.reused else ("objective.", "outputs.", "simulator.params.")
     refused = ("different", "cut") if stored.is_complete else ("different",)
     different = [change for change in changes if change.kind in refused and not change.key.startswith(mendable)]
     if different:
-        raise InputError(
+        refusal = (
             f"{location}: holds a different study: {'; '.join(map(str, different))}. "
             "Name a new folder, or change that back. The macro-replicates can only be raised, and so can the budget "
             "of a study that has run to its end"
         )
-    # Bytecode says better than the source whether a function has changed: a lambda's source is its whole line.
-    by_bytecode = bool(function and stored.function and function.python == stored.function.python)
-    new_code = changed_code(stored.function, function) + _changed_copy(stored.code, record, by_bytecode)
-    new_code += changed_files(stored.unlisted, os.getcwd()) if request.config.mirrors_folder else []
-    new_code += [str(change) for change in changes if change.kind == "code" and change.key not in _IN_THE_DIGEST]
-    new_code = new_code or other_results()
+        if stored.spec().inputs.keys() != spec.inputs.keys() or not (any_ok or stored.reused):
+            raise InputError(refusal)
+        raise DifferentStudyError(refusal, location, _before_reusing(spec, changes))
+    new_code = changed_simulator(stored, request, changes) or other_results()
     if new_code and not accept_changes:
         raise InputError(
             f"{location}: the simulator is not the one that this study began with: {'; '.join(new_code)}. " + MEND
@@ -220,13 +237,12 @@ def updated_manifest(
     return manifest
 
 
+def _before_reusing(spec: Spec, changes: list[Change]) -> str:
+    advice = ['Only the method "auto" can begin with earlier runs, so choose that.'] * (spec.method["name"] != "auto")
+    if any(change.key.startswith("simulator.params.") for change in changes):
+        advice.append("Runs with other params are reused only if you also accept changes.")
+    return " ".join(advice)
+
+
 def reopened(stored: Manifest) -> Manifest:
     return stored.model_copy(update={"state": "running", "error": None, "parts": []})
-
-
-def _changed_copy(old: CodeRecord, new: CodeRecord, by_bytecode: bool) -> list[str]:
-    names = sorted(name for name in {*old.hashes, *new.hashes} if old.hashes.get(name) != new.hashes.get(name))
-    if old.digest == new.digest or (by_bytecode and names == [SOURCE] and old.entry == new.entry):
-        return []
-    found = [f"{name} has changed" for name in names[:10]] + [f"so have {len(names) - 10} more"] * (len(names) > 10)
-    return [*found, f"the copy was simulator/{old.digest} ({old.entry}) and is now {new.digest} ({new.entry})"]

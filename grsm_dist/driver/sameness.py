@@ -1,6 +1,7 @@
-"""Whether a simulator is still the one that its study began with, in what its stored copy does not show.
+"""Whether a simulator is still the one that its study began with.
 
-That is the code and values behind a function object, and the files that runs read without the study listing them.
+Beside its stored copy, that goes by the code and values behind a function object, and the files that runs read without
+the study listing them.
 """
 
 import hashlib
@@ -14,18 +15,48 @@ import pyarrow.compute as pc
 
 from grsm_dist.driver.request import StudyRequest
 from grsm_dist.errors import InputError
+from grsm_dist.simulators.bundle import SOURCE
 from grsm_dist.simulators.outcome import FileUse, Result, differing_outputs
+from grsm_dist.spec.changes import Change
 from grsm_dist.store.columns import to_rows
 from grsm_dist.store.files import Files
-from grsm_dist.store.manifest import FunctionRecord, Manifest, UnlistedFiles, write_manifest
+from grsm_dist.store.manifest import CodeRecord, FunctionRecord, Manifest, UnlistedFiles, write_manifest
 from grsm_dist.store.reader import read_table
-from grsm_dist.store.rows import OK, RunRow
+from grsm_dist.store.rows import EARLIER, OK, RunRow
 
 Repeat = Callable[[RunRow, tuple[str, ...]], Result]
 """Makes a stored run again, with these files of the working folder hidden."""
 MEND = "Add --accept-changes to `grsm run` (in Python, accept_changes=True) to go on with it, or name a new folder"
+_IN_THE_DIGEST = {"simulator.function", "simulator.files"}
+"""These may be written another way, say from another folder, as long as they come to the same code."""
 _MOST_WRITTEN = 1000
 _MOST_NAMED = 10
+
+
+def code_record(request: StudyRequest) -> CodeRecord:
+    code = request.code
+    return CodeRecord(
+        digest=code.digest, entry=code.entry, hashes=code.hashes, data=list(code.data), executable=list(code.executable)
+    )
+
+
+def changed_simulator(stored: Manifest, request: StudyRequest, changes: Iterable[Change]) -> list[str]:
+    """All that shows without a run. `changes` are those of the settings."""
+    function = function_record(request)
+    # Bytecode says better than the source whether a function has changed: a lambda's source is its whole line.
+    by_bytecode = bool(function and stored.function and function.python == stored.function.python)
+    found = _changed_code(stored.function, function) + _changed_copy(stored.code, code_record(request), by_bytecode)
+    found += changed_files(stored.unlisted, os.getcwd()) if request.config.mirrors_folder else []
+    found += [str(change) for change in changes if change.kind == "code" and change.key not in _IN_THE_DIGEST]
+    return found
+
+
+def _changed_copy(old: CodeRecord, new: CodeRecord, by_bytecode: bool) -> list[str]:
+    names = sorted(name for name in {*old.hashes, *new.hashes} if old.hashes.get(name) != new.hashes.get(name))
+    if old.digest == new.digest or (by_bytecode and names == [SOURCE] and old.entry == new.entry):
+        return []
+    found = [f"{name} has changed" for name in names[:10]] + [f"so have {len(names) - 10} more"] * (len(names) > 10)
+    return [*found, f"the copy was simulator/{old.digest} ({old.entry}) and is now {new.digest} ({new.entry})"]
 
 
 def function_record(request: StudyRequest) -> FunctionRecord | None:
@@ -33,7 +64,7 @@ def function_record(request: StudyRequest) -> FunctionRecord | None:
     return found and FunctionRecord(python=python, code=found.code, values=found.values)
 
 
-def changed_code(old: FunctionRecord | None, new: FunctionRecord | None) -> list[str]:
+def _changed_code(old: FunctionRecord | None, new: FunctionRecord | None) -> list[str]:
     if old is None or new is None or old.python != new.python:
         return []
     names = [name for name, digest in new.code.items() if old.code.get(name, digest) != digest]
@@ -148,6 +179,7 @@ class FileRecorder:
     def _compare_with_earlier_runs(self, read: Iterable[str]) -> None:
         """Those left no hashes, so one of them is made again."""
         runs = read_table(self._files, "runs", self._request.plan.spec, ["extra"]).rows
+        runs = runs.filter(pc.not_equal(runs["macroreplicate"], EARLIER))
         if found := _repeated(self.manifest, self._request, runs, self._repeat, self._warn):
             raise InputError(
                 f"{self._files.location}: the simulator reads {_listed(read)} from {self._here}, and {found}. "

@@ -12,6 +12,7 @@ Kind = Literal["free", "extension", "cut", "code", "different"]
 _FREE = {
     "study.dispatch",
     "study.time_limit",
+    "study.reuse",  # The driver compares the sources themselves.
     *(f"simulator.{key}" for key in ("timeout", "retries", "cpus", "memory", "gpus", "resources", "keep", "folder")),
 }
 _RAISABLE = {"study.budget", "study.macroreplicates", "study.verify"}

@@ -25,6 +25,7 @@ class StudySettings(Table):
     checkpoints: Annotated[Whole, Field(ge=0, le=1000)] = 0
     verify: Annotated[Whole, Field(ge=0, le=MAX_RUNS)] = 0
     time_limit: Seconds | None = None
+    reuse: Annotated[Texts, Field(max_length=1000)] = ()
     dispatch: Literal["auto", "runs", "macroreplicates"] = "auto"
 
     @model_validator(mode="after")
@@ -159,6 +160,18 @@ class Spec(Table):
         used = {name for formula in self.formulas.values() for name in formula.names}
         used -= {*self.inputs, *self.simulator.params}
         return tuple(dict.fromkeys([*self.objective.outputs, *self.outputs, *sorted(used)]))
+
+    @property
+    def measured_outputs(self) -> tuple[str, ...]:
+        """The outputs that the objective and the constraints rest on, other than formulas."""
+        names = dict.fromkeys(self.objective.outputs)
+        for name, formula in reversed(self.formulas.items()):
+            if name in names:
+                names |= dict.fromkeys(sorted(formula.names))
+        return tuple(name for name in names if name in self.named_outputs and name not in self.formulas)
+
+    def reusing(self, names: tuple[str, ...]) -> Self:
+        return self.model_copy(update={"study": self.study.model_copy(update={"reuse": names})})
 
     def to_tables(self) -> dict[str, Any]:
         """The study as plain data, with every default filled in."""

@@ -79,6 +79,24 @@ class UnlistedFiles(_Record):
         return tuple(name for name, is_new in self.written.items() if is_new)
 
 
+class ReusedSource(_Record):
+    name: str
+    location: str | None
+    """Where it was then; None for a DataFrame."""
+    runs: int
+    """How many were copied. They are numbered in the order of the sources."""
+    left_out: dict[str, int]
+    changes: list[str]
+    """How its simulator differs, which the user accepted."""
+    digest: str
+
+
+class ReusedRuns(_Record):
+    digest: str
+    """Of the seeds, points, statuses and outputs of all that were copied."""
+    sources: list[ReusedSource]
+
+
 class Manifest(_Record):
     format: int = FORMAT
     state: StudyState = "running"
@@ -91,6 +109,7 @@ class Manifest(_Record):
     """Goes up when the simulator changes or a failed study is tried again. Each gives failed runs new retries."""
     highest_budget: int = 0
     """The highest that the study has had, once its budget has been lowered."""
+    reused: ReusedRuns | None = None
     versions: dict[str, str]
     parts: list[str] = Field(default_factory=list)
     """The tables' parts as the last driver left them. Empty while one runs, and after a kill."""

@@ -15,6 +15,9 @@ CHECKPOINT = "checkpoint"
 KKT = "kkt"
 VERIFICATION = "verification"
 REUSED = "reused"
+EARLIER = -1
+"""The macro-replicate, iteration and stream of a reused run, which belongs to no search."""
+UNKNOWN_SEED = -1
 AFTER_CHOICE = CONFIRMATION, VERIFICATION
 """The purposes of runs that judge the study's answer, and are no part of any search's solution."""
 DIVERGED = "diverged"

@@ -4,13 +4,25 @@ import contextlib
 import dataclasses
 import shlex
 import sys
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import typer
 
-from grsm_dist.cli.options import AcceptChanges, Address, Folder, Inline, Json, Out, Set, StudyFile, Verbose, Workers
+from grsm_dist.cli.options import (
+    AcceptChanges,
+    Address,
+    Folder,
+    Inline,
+    Json,
+    Out,
+    Reuse,
+    Set,
+    StudyFile,
+    Verbose,
+    Workers,
+)
 from grsm_dist.cli.output import print_error, print_json
+from grsm_dist.cli.reusing import offering_reuse
 from grsm_dist.spec.reading import parse_overrides
 
 if TYPE_CHECKING:
@@ -18,30 +30,47 @@ if TYPE_CHECKING:
 
 
 def register(app: typer.Typer) -> None:
-    app.command("run", help="Run a study. On a folder that holds it already, continue it.")(_from_file(False))
-    app.command()(resume)
-    app.command("kkt", help="Test the start point for optimality, with no search.")(_from_file(True))
+    for command in (run, resume, kkt):
+        app.command()(command)
 
 
-def _from_file(test_only: bool) -> Callable[..., Any]:
-    def command(
-        file: StudyFile,
-        out: Out = None,
-        overrides: Set = None,
-        workers: Workers = None,
-        address: Address = None,
-        inline: Inline = False,
-        accept_changes: AcceptChanges = False,
-        as_json: Json = False,
-        verbose: Verbose = False,
-    ) -> None:
-        from grsm_dist.driver.request import default_folder, from_file
+def run(
+    file: StudyFile,
+    out: Out = None,
+    overrides: Set = None,
+    reuse: Reuse = None,
+    workers: Workers = None,
+    address: Address = None,
+    inline: Inline = False,
+    accept_changes: AcceptChanges = False,
+    as_json: Json = False,
+    verbose: Verbose = False,
+) -> None:
+    """Run a study. On a folder that holds it already, continue it."""
+    from grsm_dist.driver.request import default_folder, from_file
+    from grsm_dist.driver.reuse.sources import sources_of
 
-        request = from_file(file, parse_overrides(overrides), test_only)
-        folder = out or default_folder(file) + "-kkt" * test_only
-        _drive(request, folder, workers, address, inline, accept_changes, as_json)
+    request = from_file(file, parse_overrides(overrides), reuse=sources_of(reuse))
+    with offering_reuse():
+        _drive(request, out or default_folder(file), workers, address, inline, accept_changes, as_json)
 
-    return command
+
+def kkt(
+    file: StudyFile,
+    out: Out = None,
+    overrides: Set = None,
+    workers: Workers = None,
+    address: Address = None,
+    inline: Inline = False,
+    accept_changes: AcceptChanges = False,
+    as_json: Json = False,
+    verbose: Verbose = False,
+) -> None:
+    """Test the start point for optimality, with no search."""
+    from grsm_dist.driver.request import default_folder, from_file
+
+    request = from_file(file, parse_overrides(overrides), test_only=True)
+    _drive(request, out or f"{default_folder(file)}-kkt", workers, address, inline, accept_changes, as_json)
 
 
 def resume(
@@ -57,7 +86,9 @@ def resume(
     from grsm_dist.driver.request import from_folder
     from grsm_dist.store.files import files_at
 
-    _drive(from_folder(files_at(folder), parse_overrides(overrides)), folder, workers, address, inline, False, as_json)
+    request = from_folder(files_at(folder), parse_overrides(overrides))
+    with offering_reuse(["run", "FILE", *(word for setting in overrides or () for word in ("--set", setting))]):
+        _drive(request, folder, workers, address, inline, False, as_json)
 
 
 def _drive(
