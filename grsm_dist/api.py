@@ -6,7 +6,7 @@ import signal
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, ParamSpec, TypedDict, Unpack
+from typing import Any, ParamSpec, TypeVar, Unpack
 
 from grsm_dist.driver.request import StudyRequest, default_folder, from_file, from_function
 from grsm_dist.driver.reuse.sources import sources_of
@@ -16,60 +16,22 @@ from grsm_dist.errors import DifferentStudyError, GrsmError, InputError
 from grsm_dist.execution.backends import Backend
 from grsm_dist.launch.following import refuse_second_driver
 from grsm_dist.reporting.progress_bar import showing_progress
-from grsm_dist.spec.model import StudySettings
-from grsm_dist.spec.simulator import SimulatorSettings
+from grsm_dist.spec.arguments import Folder, Options, tables_of
 from grsm_dist.spec.suggestions import nearest
 from grsm_dist.store.files import files_at
 from grsm_dist.study import Study
 
-Folder = str | os.PathLike[str]
-Earlier = Folder | Study | Any
-"""A DataFrame too, which is not named since pandas takes long to import."""
-
-
-class Options(TypedDict, total=False):
-    """The further arguments of `minimize` and `maximize`."""
-
-    input_constraints: Sequence[str]
-    seed: int
-    macroreplicates: int
-    postreplicates: int
-    checkpoints: int
-    verify: int
-    time_limit: float | str | None
-    reuse: Earlier | Sequence[Earlier] | None
-    dispatch: str
-    outputs: Mapping[str, str | Mapping[str, str]]
-    params: Mapping[str, Any]
-    folder: str
-    files: Sequence[Folder]
-    keep: Sequence[str]
-    pip: Sequence[str]
-    env: Mapping[str, str]
-    timeout: float | None
-    retries: int
-    cpus: float
-    memory: int | str | None
-    gpus: float
-    resources: Mapping[str, float]
-    method: str | Mapping[str, Any]
-    kkt: Mapping[str, Any] | None
-    out: Folder | None
-    workers: int | None
-    address: str | None
-    inline: bool
-    accept_changes: bool
-    progress: bool
-
+__all__ = ["Folder", "Options", "maximize", "minimize", "new_folder", "run", "tables_of", "without_our_frames"]
 
 Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 
 
-def _without_our_frames(function: Callable[Arguments, Study]) -> Callable[Arguments, Study]:
+def without_our_frames(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """A user's mistake is explained by its message, and the way to it through this package would only hide that."""
 
     @functools.wraps(function)
-    def calling(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Study:
+    def calling(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
         try:
             return function(*arguments, **keywords)
         except GrsmError as error:
@@ -78,7 +40,7 @@ def _without_our_frames(function: Callable[Arguments, Study]) -> Callable[Argume
     return calling
 
 
-@_without_our_frames
+@without_our_frames
 def minimize(
     simulate: Callable[..., Any],
     inputs: Mapping[str, Mapping[str, Any]],
@@ -239,7 +201,7 @@ def minimize(
     return _optimise(simulate, inputs, budget, {"minimize": objective, "constraints": constraints}, dict(options))
 
 
-@_without_our_frames
+@without_our_frames
 def maximize(
     simulate: Callable[..., Any],
     inputs: Mapping[str, Mapping[str, Any]],
@@ -288,13 +250,13 @@ def maximize(
     return _optimise(simulate, inputs, budget, {"maximize": objective, "constraints": constraints}, dict(options))
 
 
-@_without_our_frames
+@without_our_frames
 def run(
     file: Folder,
     out: Folder | None = None,
     *,
     set: Mapping[str, Any] | None = None,
-    reuse: Earlier | Sequence[Earlier] | None = None,
+    reuse: Any = None,
     workers: int | None = None,
     address: str | None = None,
     inline: bool = False,
@@ -375,23 +337,13 @@ def _optimise(simulate: Any, inputs: Any, budget: int, objective: dict[str, Any]
         raise InputError(f"{name}: unknown argument. {nearest(name, known)}")
     if isinstance(options.get("files"), list | tuple):
         options["files"] = [os.fspath(name) if isinstance(name, os.PathLike) else name for name in options["files"]]
-    method, sources = options.get("method") or {}, sources_of(options.pop("reuse", None))
-    tables = {
-        "study": {"budget": budget, **{key: options[key] for key in StudySettings.model_fields if key in options}},
-        "simulator": {key: options[key] for key in SimulatorSettings.model_fields if key in options},
-        "inputs": inputs,
-        "outputs": options.get("outputs") or {},
-        "objective": {**objective, "input_constraints": options.get("input_constraints") or ()},
-        "method": {"name": method} if isinstance(method, str) else method,
-        "kkt": options.get("kkt"),
-    }
-    request = from_function(simulate, tables, sources)
+    request = from_function(simulate, tables_of(inputs, budget, objective, options), sources_of(options.get("reuse")))
     backend = Backend(options.get("workers"), options.get("address"), options.get("inline", False))
-    out = options.get("out") or _new_folder()
+    out = options.get("out") or new_folder()
     return _run(request, out, backend, options.get("accept_changes", False), options.get("progress", True))
 
 
-def _new_folder() -> str:
+def new_folder() -> str:
     os.makedirs("runs", exist_ok=True)
     return os.path.relpath(tempfile.mkdtemp(prefix="study-", dir="runs"))
 
