@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import json
 import os
-import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -17,7 +17,7 @@ from pyarrow import fs
 from benchmarks.chaos.campaign import RUNS_PER_FAULT, BrokenError, Campaign
 from benchmarks.chaos.faults import MAJOR, SHARES, draw
 from benchmarks.chaos.nodes import ray_nodes
-from benchmarks.chaos.places import bucket, copy_study, small_disk
+from benchmarks.chaos.places import bucket, copy_study, small_disk, what_is_missing
 from benchmarks.chaos.witness import Log, same_result
 from tests.support.processes import Family, command_of
 from tests.support.studies import sets, wait_until
@@ -102,8 +102,9 @@ def main():
     options = parser.parse_args()
     if options.faults < 2 * len(SHARES):
         parser.error(f"--faults must be at least {2 * len(SHARES)}")
-    if not shutil.which("minio"):
-        parser.error("minio is not on the PATH. It is minio-server on conda-forge")
+    if missing := what_is_missing():
+        parser.error(missing)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the servers are ended too.
     options.out.mkdir(parents=True, exist_ok=True)
     out = Path(tempfile.mkdtemp(prefix=f"seed-{options.seed}-", dir=options.out)).resolve()
     print(f"Logs and results go to {out}", file=sys.stderr)

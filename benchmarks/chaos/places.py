@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from pyarrow import fs
 
 from tests.system.s3_server import relay_to, s3_server
 
+_PRIVATELY = ["unshare", "--map-root-user", "--mount"]
 _MOUNT = 'mount -t tmpfs -o size=64m chaos "$0" && echo mounted && read -r _'
 
 
@@ -45,14 +47,23 @@ class Bucket:
         self._relay.fault = None
 
 
+def what_is_missing():
+    """Why this machine cannot hold a campaign, if it cannot."""
+    if not shutil.which("minio"):
+        return "minio is not on the PATH. It is minio-server on conda-forge"
+    if not shutil.which("unshare") or subprocess.run([*_PRIVATELY, "true"], capture_output=True).returncode:
+        return f"a full disk needs `{' '.join(_PRIVATELY)}`, which this system refuses"
+    return None
+
+
 @contextlib.contextmanager
 def small_disk(folder):
     """A file system that can really be filled. It is private to a child process, so it needs no root."""
     folder.mkdir()
-    command = ["unshare", "--map-root-user", "--mount", "sh", "-c", _MOUNT, folder]
+    command = [*_PRIVATELY, "sh", "-c", _MOUNT, folder]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
         if not holder.stdout.readline():
-            raise RuntimeError("a full disk needs `unshare --map-root-user --mount`, which this system refuses")
+            raise RuntimeError("the small disk could not be mounted")
         yield Disk(Path(f"/proc/{holder.pid}/root{folder.absolute()}"))
 
 

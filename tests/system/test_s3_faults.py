@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import shutil
 import subprocess
 
 import pytest
@@ -128,6 +129,7 @@ def test_a_bucket_in_another_region_is_found_by_amazons_redirect(in_europe, tmp_
         assert_same_result("s3://studies/study", local_result)
 
 
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not on the PATH")
 def test_a_private_authority_is_trusted_if_it_is_named(tmp_path):
     (tmp_path / "certs").mkdir()
     authority = tmp_path / "certs/public.crt"
