@@ -8,6 +8,7 @@ LEVELS = [
     {"__main__"},
     {"cli"},
     {"__init__"},
+    {"optimizer"},
     {"api"},
     {"study"},
     {"launch"},

@@ -15,7 +15,7 @@ from grsm_dist.doe.table import Table, read_table
 from grsm_dist.errors import InputError, blaming
 from grsm_dist.stats.arrays import Array
 
-_BOOKKEEPING = re.compile(
+BOOKKEEPING = re.compile(
     r"|id|no|nr|index|row|obs|seed|rep|replicate|trial|pttype|centerpt|unnamed:\d+|indexlevel\d+"
     r"|(run|std|standard)[.-]?(order|id|no|number|#)?\.?"
 )
@@ -115,7 +115,7 @@ def _roles(
         for column, name in free.items()
         if table.holds_numbers(column)
         and name_key(name) not in ("block", "blocks")
-        and not _BOOKKEEPING.fullmatch(name_key(name))
+        and not BOOKKEEPING.fullmatch(name_key(name))
     }
     if response is None:
         if not measured:

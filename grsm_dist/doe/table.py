@@ -53,26 +53,34 @@ class Table:
         return 2 * sum(map(is_number, filled)) >= max(len(filled), 1)
 
     def numbers(self, column: int, rows: Sequence[Row], notes: list[str]) -> list[float]:
-        """The column's values in `rows`. A guess at the decimal mark is added to `notes`."""
-        mark: DecimalMark | None = None
+        """The column's values in `rows`, for a fit. A guess at the decimal mark is added to `notes`."""
         values = []
         for row in rows:
-            cell = row.cell(column)
-            read = readings(cell)
-            if not read:
-                raise InputError(f"{row.place}: {self.names[column]} {_why_no_number(as_text(cell))}")
-            value = next(iter(read.values()))
-            if len(set(read.values())) > 1:
-                mark = mark or self._decimal_mark(column, row, notes)
-                value = read[mark]
+            value = self.number(column, row, notes)
             if value and not 1 / _LARGEST <= abs(value) <= _LARGEST:
                 raise InputError(
-                    f"{row.place}: {self.names[column]} is {as_text(cell):.40}, outside the sizes 1e-60 to 1e60. "
-                    "Use other units"
+                    f"{row.place}: {self.names[column]} is {as_text(row.cell(column)):.40}, outside the sizes "
+                    "1e-60 to 1e60. Use other units"
                 )
             # As in a spreadsheet, 0.1 + 0.2 is the same level as 0.3.
             values.append(float(f"{value:.15g}"))
         return values
+
+    def number(self, column: int, row: Row, notes: list[str]) -> float:
+        """One cell's value, with all its digits."""
+        read = readings(row.cell(column))
+        if not read:
+            raise InputError(f"{row.place}: {self.names[column]} {_why_no_number(as_text(row.cell(column)))}")
+        if len(set(read.values())) == 1:
+            return next(iter(read.values()))
+        if column not in self._marks:
+            self._marks[column] = self._decimal_mark(column, row, notes)
+        return read[self._marks[column]]
+
+    @functools.cached_property
+    def _marks(self) -> dict[int, DecimalMark]:
+        """Of the columns where it has been needed."""
+        return {}
 
     def _decimal_mark(self, column: int, doubtful: Row, notes: list[str]) -> DecimalMark:
         """The mark for a cell such as 1,234: that of the column, else of the table, else the delimiter's usual one."""

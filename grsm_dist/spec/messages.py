@@ -37,6 +37,8 @@ def validate(model: type[Model], tables: Any, within: Sequence[str] = ()) -> Mod
         mend = f"unknown key. {_where_it_belongs(model, place)}"
     elif error["type"] == "value_error":
         mend = str(error["ctx"]["error"])
+    elif error["type"] == "missing" and place == ["simulator"]:
+        mend = "is missing. Add it. Or, to make the runs yourself, use `grsm ask` and `grsm tell`"
     elif error["type"] == "too_long":
         mend = f"has {error['ctx']['actual_length']} entries, and the limit is {error['ctx']['max_length']}"
     elif error["type"] in _PLAIN_WORDS:
