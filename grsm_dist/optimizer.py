@@ -4,12 +4,15 @@ import numbers
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from grsm_dist.api import Folder, Options, new_folder, tables_of, without_our_frames
+from grsm_dist.api import new_folder, without_our_frames
 from grsm_dist.driver.external import ExternalStudy, request_of
+from grsm_dist.driver.reuse.sources import sources_of
 from grsm_dist.driver.told import ToldOutputs, check_repeat
-from grsm_dist.errors import InputError
+from grsm_dist.errors import DifferentStudyError, InputError
+from grsm_dist.spec.arguments import Folder, Options, tables_of
 from grsm_dist.spec.suggestions import nearest
 from grsm_dist.store.files import files_at
 from grsm_dist.store.reader import read_study
@@ -25,6 +28,8 @@ class SearchOptions(TypedDict, total=False):
     postreplicates: int
     checkpoints: int
     verify: int
+    reuse: Any
+    accept_changes: bool
     outputs: Mapping[str, str]
     params: Mapping[str, Any]
     method: str | Mapping[str, Any]
@@ -75,8 +80,9 @@ class Optimizer:
     maximize : bool, default=False
         Seek the largest expected value.
     **options
-        `out`, `seed`, `method`, `input_constraints`, `postreplicates`, `checkpoints`, `verify`, `kkt`, `outputs` and
-        `params`, as `minimize` describes them. There is one search, so `macroreplicates` can only be 1.
+        `out`, `seed`, `method`, `input_constraints`, `postreplicates`, `checkpoints`, `verify`, `kkt`, `outputs`,
+        `params`, `reuse` and `accept_changes`, as `minimize` describes them. There is one search, so `macroreplicates`
+        can only be 1.
 
     Raises
     ------
@@ -122,11 +128,15 @@ class Optimizer:
         if maximize not in (True, False):
             raise InputError(f"maximize: must be True or False, not {maximize!r:.80}. Name the output in `objective`")
         goal = {"maximize" if maximize else "minimize": objective, "constraints": constraints}
-        request = request_of(tables_of(inputs, budget, goal, dict(options)))
+        request = request_of(tables_of(inputs, budget, goal, dict(options)), Path(), sources_of(options.get("reuse")))
         self._outputs = ToldOutputs(request.plan.spec)
-        self._study = ExternalStudy(files_at(options.get("out") or new_folder()), request, warnings.warn)
-        with self._study.opened():
-            pass
+        files = files_at(options.get("out") or new_folder())
+        self._study = ExternalStudy(files, request, warnings.warn, options.get("accept_changes", False))
+        try:
+            with self._study.opened():
+                pass
+        except DifferentStudyError as error:
+            raise error.offering(f"reuse={error.folder!r}, out={error.new_folder!r}") from None
 
     @without_our_frames
     def ask(self) -> list[Trial]:

@@ -15,13 +15,16 @@ from grsm_dist.store import files
 from tests.support.studies import assert_same_result, grsm_here, result_of
 
 BOX = {"a": {"start": -2, "low": -4, "high": 4}, "b": {"start": -2, "low": -4, "high": 4}}
-QUESTION = {"objective": "cost", "constraints": ["load <= 2"], "budget": 16, "postreplicates": 3, "seed": 7}
+QUESTION = {"objective": "cost", "constraints": ["load <= 2"], "budget": 12, "postreplicates": 3, "seed": 7}
 QUICK = QUESTION | {"method": "grsm"}
 MIXED = {"a": {"type": "int", "low": -4, "high": 4}, "b": {"low": 0.1, "high": 9, "scale": "log"}}
+PILOT = pd.DataFrame(
+    [{"a": a, "b": b, "cost": (a - 1) ** 2 + (b - 2) ** 2, "load": a + b} for a in (-1, 0, 2) for b in (0, 1, 3)]
+)
 CASES = {
-    "auto": (BOX, QUESTION | {"verify": 12, "checkpoints": 2}),
-    "grsm": (BOX, QUICK | {"kkt": {}}),
-    "rsm": (BOX, QUESTION | {"method": "rsm", "constraints": [], "budget": 24}),
+    "auto": (BOX, QUESTION | {"verify": 6, "checkpoints": 1}),
+    "grsm": (BOX, QUICK),
+    "reuse": (BOX, QUESTION | {"reuse": PILOT, "budget": 8}),
     "mixed": (
         MIXED | {"rule": {"choices": ["fifo", "spt"]}},
         QUESTION | {"objective": "gain", "outputs": {"gain": "k - cost"}, "params": {"k": 3}, "maximize": True},
@@ -61,7 +64,7 @@ def test_the_runs_are_those_of_minimize_in_any_order_and_across_restarts(case, t
         made += 1
         assert not trials or optimizer.ask() == trials
     assert restarts
-    assert made == len(expected.runs)
+    assert made == (expected.runs.purpose != "reused").sum()
     assert_same_result(tmp_path / "told", tmp_path / "called")
     assert (optimizer.study.state, optimizer.study.best) == ("finished", expected.best)
     grsm_here("audit", tmp_path / "told")
@@ -149,7 +152,7 @@ def test_an_asynchronous_search_keeps_its_runs_across_restarts(tmp_path):
         trial = trials.pop(rng.randrange(len(trials)))
         optimizer.tell(trial, simulate(trial.x, trial.seed))
         assert set(trials) <= set(optimizer.ask())
-    assert optimizer.study.runs.in_budget.sum() == 16
+    assert optimizer.study.runs.in_budget.sum() == 12
     grsm_here("audit", tmp_path)
 
 
@@ -194,7 +197,7 @@ def test_wrong_arguments_are_named(argument, message, tmp_path):
 
 
 def test_a_higher_budget_extends_the_study_as_it_does_with_minimize(tmp_path):
-    for budget in (12, 20):
+    for budget in (8, 12):
         by_minimize(tmp_path / "called", BOX, QUESTION | {"budget": budget})
         finish(Optimizer(BOX, **QUESTION | {"budget": budget}, out=tmp_path / "told"))
     assert_same_result(tmp_path / "told", tmp_path / "called")

@@ -14,7 +14,7 @@ import contextlib
 import itertools
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,8 +23,10 @@ from grsm_dist.driver.backlog import Backlog
 from grsm_dist.driver.ledger import Trial
 from grsm_dist.driver.plan import Plan
 from grsm_dist.driver.progress import Progress, log_error
-from grsm_dist.driver.request import Overrides, StudyRequest
+from grsm_dist.driver.request import Overrides, StudyRequest, planned
 from grsm_dist.driver.resume import OpenStudy, open_for_writing, reopened
+from grsm_dist.driver.reuse.copying import split_runs
+from grsm_dist.driver.reuse.sources import Source
 from grsm_dist.driver.search import SearchRunner
 from grsm_dist.driver.selection import choose_row
 from grsm_dist.errors import InputError, blaming
@@ -39,7 +41,7 @@ from grsm_dist.store.columns import to_rows
 from grsm_dist.store.files import Files, refusal
 from grsm_dist.store.manifest import Manifest, holds_study, read_manifest, store_errors, write_manifest
 from grsm_dist.store.reader import part_paths, read_table
-from grsm_dist.store.rows import OK, REUSED, MethodError, Record, RunRow, SolutionRow
+from grsm_dist.store.rows import OK, MethodError, Record, RunRow, SolutionRow
 from grsm_dist.store.writer import Writer
 
 ASKED = "asked"
@@ -49,28 +51,38 @@ _LOCK_SECONDS = 60.0
 """How long a call waits for another's to end."""
 
 
-def request_of(tables: Mapping[str, Any]) -> StudyRequest:
-    """Of any `[simulator]` table only `params` count, which formulas can use."""
-    simulator = tables.get("simulator")
-    params = (simulator.get("params") or {}) if isinstance(simulator, Mapping) else {}
-    spec = validate(Spec, {**tables, "simulator": {"function": None, "command": None, "params": params, "retries": 0}})
-    if spec.study.macroreplicates > 1:
-        raise InputError("study.macroreplicates: ask and tell makes one search. Set it to 1, or leave it out")
-    if spec.study.time_limit is not None:
-        raise InputError("study.time_limit: ask and tell keeps no time. Leave it out. To end early, lower the budget")
-    return StudyRequest(Plan.of(spec), Code(""))
+def request_of(tables: Mapping[str, Any], folder: Path, reuse: Sequence[Source]) -> StudyRequest:
+    """Paths in `tables` are relative to `folder`."""
+    plan, sources = planned(_without_simulator(tables), folder, reuse)
+    return StudyRequest(_checked(plan), Code(""), sources=sources)
 
 
-def request_in_file(path: Path, overrides: Overrides = ()) -> StudyRequest:
+def request_in_file(path: Path, overrides: Overrides, reuse: Sequence[Source]) -> StudyRequest:
     with blaming(path):
-        return request_of(with_overrides(read_tables(path), overrides))
+        return request_of(with_overrides(read_tables(path), overrides), path.parent, reuse)
 
 
 def request_in_folder(files: Files, overrides: Overrides = ()) -> StudyRequest:
     manifest = read_manifest(files)
     _refuse_simulator(files, manifest)
     with blaming(files.location):
-        return request_of(with_overrides(manifest.study, overrides))
+        spec = validate(Spec, _without_simulator(with_overrides(manifest.study, overrides)))
+        return StudyRequest(_checked(Plan.of(spec.after_budget(manifest.spec().highest_budget))), Code(""))
+
+
+def _without_simulator(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Of any `[simulator]` table only `params` count, which formulas can use."""
+    simulator = tables.get("simulator")
+    params = simulator.get("params", {}) if isinstance(simulator, Mapping) else {}
+    return {**tables, "simulator": {"function": None, "command": None, "params": params, "retries": 0}}
+
+
+def _checked(plan: Plan) -> Plan:
+    if plan.spec.study.macroreplicates > 1:
+        raise InputError("study.macroreplicates: ask and tell makes one search. Set it to 1, or leave it out")
+    if plan.spec.study.time_limit is not None:
+        raise InputError("study.time_limit: ask and tell keeps no time. Leave it out. To end early, lower the budget")
+    return plan
 
 
 def _refuse_simulator(files: Files, manifest: Manifest) -> None:
@@ -82,13 +94,13 @@ def _refuse_simulator(files: Files, manifest: Manifest) -> None:
 
 
 def told_runs(files: Files) -> dict[int, RunRow]:
-    """By number. None if the folder is new."""
+    """By number. A new folder has none."""
     with store_errors(files, "read"):
         if not holds_study(files):
             return {}
     spec = read_manifest(files).spec()
-    rows = to_rows("runs", read_table(files, "runs", spec).rows, spec.inputs)
-    return {row.run: row for row in rows if row.purpose != REUSED}
+    own, _ = split_runs(read_table(files, "runs", spec).rows)
+    return {row.run: row for row in to_rows("runs", own, spec.inputs)}
 
 
 @dataclass(frozen=True)
@@ -102,9 +114,12 @@ class _Warnings:
 class ExternalStudy:
     """A folder, and the search in it as this process last saw it."""
 
-    def __init__(self, files: Files, request: StudyRequest | None, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self, files: Files, request: StudyRequest | None, warn: Callable[[str], None], accept_changes: bool = False
+    ) -> None:
         """`request` begins the study or changes its settings, once. After that the folder's own hold."""
         self.files, self._request, self._observer = files, request, _Warnings(warn)
+        self._accept_changes = accept_changes
         self._search: ExternalSearch | None = None
         self._guard = threading.Lock()
 
@@ -151,7 +166,7 @@ class ExternalStudy:
             if holds_study(files):
                 _refuse_simulator(files, read_manifest(files))
         request = self._request or request_in_folder(files)
-        opened = stack.enter_context(open_for_writing(request, files, self._observer, False))
+        opened = stack.enter_context(open_for_writing(request, files, self._observer, self._accept_changes))
         self._request = None
         return ExternalSearch(files, opened)
 

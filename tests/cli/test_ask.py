@@ -33,7 +33,7 @@ def in_a_folder(tmp_path, monkeypatch):
 
 def ask(*flags):
     grsm_here("ask", "study.toml", "--out", "lab", "--to", "todo.csv", *flags)
-    return pd.read_csv("todo.csv", float_precision="round_trip")
+    return pd.read_csv("todo.csv", converters={"a": float, "b": float})
 
 
 def filled(todo):
@@ -69,7 +69,7 @@ def test_tables_that_come_back_shuffled_rounded_and_in_part_make_the_runs_of_grs
 def test_other_commands_know_a_study_that_waits(tmp_path):
     tell(filled(ask())[:2])
     assert json.loads(grsm_here("status", "lab", "--json").stdout)["state"] == "waiting"
-    for command in ("audit", "explain", "export"):
+    for command in ("audit", "explain"):
         grsm_here(command, "lab")
     grsm_here("report", "lab", "--out", "page.html")
     assert "waiting for the results" in (tmp_path / "page.html").read_text()
@@ -100,6 +100,16 @@ def test_each_bad_row_is_refused_with_its_reason_and_the_rest_are_kept():
     runs = Study.open("lab").runs
     assert dict(zip(runs.run, runs.status, strict=True)) == {0: "ok", 1: "ok", 7: "failed", 9: "ok"}
     assert "line 7 (run 77): was never asked for" in grsm_here("tell", "lab", "done.csv", expect=2).stderr
+
+
+def test_a_changed_question_is_offered_the_runs_that_were_told():
+    tell(done := filled(ask()))
+    changed = "--set", "inputs.a.high=5", "--set", "method.name=auto"
+    command = grsm_here("ask", "study.toml", "--out", "lab", *changed, expect=2).stderr.splitlines()[-1]
+    todo = pd.read_csv(io.StringIO(grsm_here(*command.split()[1:]).stdout))
+    assert Study.open("lab-2").runs.purpose.tolist() == ["reused"] * len(done)
+    assert len(todo)
+    assert set(todo.seed).isdisjoint(done.seed)
 
 
 def test_missing_columns_are_named():

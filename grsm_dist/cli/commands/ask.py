@@ -1,5 +1,6 @@
 """`grsm ask` and `grsm tell`: a study whose runs the user makes, through a table."""
 
+import contextlib
 import dataclasses
 import os
 import shlex
@@ -11,8 +12,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from grsm_dist.cli.options import Folder, Json, Out, Set
+from grsm_dist.cli.options import AcceptChanges, Folder, Json, Out, Reuse, Set
 from grsm_dist.cli.output import print_error, print_json, print_line
+from grsm_dist.cli.reusing import offering_reuse
 from grsm_dist.errors import InputError
 from grsm_dist.formatting import counted
 from grsm_dist.spec.reading import parse_overrides
@@ -41,26 +43,36 @@ def register(app: typer.Typer) -> None:
     app.command()(tell)
 
 
-def ask(source: Source, out: Out = None, to: To = None, overrides: Set = None, as_json: Json = False) -> None:
+def ask(
+    source: Source,
+    out: Out = None,
+    to: To = None,
+    overrides: Set = None,
+    reuse: Reuse = None,
+    accept_changes: AcceptChanges = False,
+    as_json: Json = False,
+) -> None:
     """Write the runs that are due as a table, for a simulator or an experiment that you run yourself."""
-    from grsm_dist.driver.told_table import check_replaceable, headings, table_of
     from grsm_dist.driver.external import ExternalStudy, request_in_file, request_in_folder, told_runs
     from grsm_dist.driver.request import default_folder
+    from grsm_dist.driver.reuse.sources import sources_of
+    from grsm_dist.driver.told_table import check_replaceable, headings, table_of
     from grsm_dist.reporting.destination import save
     from grsm_dist.store.files import files_at
 
-    if os.path.isdir(source) or "://" in source:
-        if out is not None:
-            raise InputError(f"--out: {source} is the study's folder already. Leave it out, or name a study file")
+    if is_folder := os.path.isdir(source) or "://" in source:
+        if out is not None or reuse:
+            raise InputError(f"{source}: is a folder, and --out and --reuse go with a study file. Name that instead")
         files = files_at(source)
         request = request_in_folder(files, parse_overrides(overrides))
     else:
         files = files_at(out or default_folder(Path(source)))
-        request = request_in_file(Path(source), parse_overrides(overrides))
+        request = request_in_file(Path(source), parse_overrides(overrides), sources_of(reuse))
     if to:
         to = _checked_target(to)
         check_replaceable(to, request.plan.spec, told_runs(files))
-    with ExternalStudy(files, request, print_error).opened() as search:
+    study = ExternalStudy(files, request, print_error, accept_changes)
+    with contextlib.nullcontext() if is_folder else offering_reuse(), study.opened() as search:
         trials = search.ask()
     spec, state = search.plan.spec, search.manifest.state
     table, outputs = table_of(spec, trials), list(headings(spec)[1].values())
@@ -102,8 +114,8 @@ def _encoded(table: "pa.Table", as_excel: bool) -> bytes:
 
 def tell(folder: Folder, table: Done, sheet: Sheet = None, as_json: Json = False) -> None:
     """Store the results in a table that `ask` wrote and you have filled in."""
-    from grsm_dist.driver.told_table import Results
     from grsm_dist.driver.external import ExternalStudy, request_in_folder
+    from grsm_dist.driver.told_table import Results
     from grsm_dist.store.files import files_at
 
     files = files_at(folder)
