@@ -35,11 +35,18 @@ def prepare_study(request: StudyRequest, files: Files, observer: Observer, accep
 
 
 def run_study(
-    request: StudyRequest, files: Files, backend: Backend, observer: Observer, accept_changes: bool = False
+    request: StudyRequest,
+    files: Files,
+    backend: Backend,
+    observer: Observer,
+    accept_changes: bool = False,
+    deadline: float = math.inf,
 ) -> None:
-    """Runs or continues the study in `files`. A signal raises `Stopped`, once all that has ended is stored."""
-    limit = request.plan.spec.study.time_limit
-    deadline = math.inf if limit is None else time.time() + limit
+    """Runs or continues the study in `files`. A signal raises `Stopped`, once all that has ended is stored.
+
+    A `deadline`, on the wall clock, acts as a time limit does.
+    """
+    deadline = min(deadline, time.time() + (request.plan.spec.study.time_limit or math.inf))
     config = packed(backend, request.config, request.function)
     with contextlib.ExitStack() as stack:
         signals = stack.enter_context(Signals())

@@ -31,6 +31,7 @@ from grsm_dist.store.columns import to_rows
 from grsm_dist.store.files import files_at
 from grsm_dist.store.manifest import ReusedRuns, ReusedSource
 from grsm_dist.store.rows import EARLIER, OK, UNKNOWN_SEED, RunRow
+from grsm_dist.store.sweep import begun_stages, read_sweep, stage_files
 
 Warn = Callable[[str], None]
 _COPIED = "seed", "x", "status", "y", "extra", "started", "seconds", "node", "error"
@@ -122,8 +123,10 @@ def _read(source: Source, request: StudyRequest, repeat: Repeat | None, notes: l
     plan = request.plan
     if source.location is None:
         found = read_frame(source.frame, plan.spec, notes)
+    elif (sweep := read_sweep(files := files_at(source.location))) and (stages := begun_stages(files, sweep)):
+        found = read_folder(stage_files(files, stages[-1]), request, repeat, notes)  # It holds the runs of all.
     elif "://" in source.location or Path(source.location, "study.json").is_file():
-        found = read_folder(files_at(source.location), request, repeat, notes)
+        found = read_folder(files, request, repeat, notes)
     else:
         found = read_file(Path(source.location), plan.spec, notes)
     runs, found.runs = found.runs, []
