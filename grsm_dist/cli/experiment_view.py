@@ -6,8 +6,18 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from grsm_dist.cli.output import print_line, print_table
+from grsm_dist.reporting import scenarios as wording
+from grsm_dist.results.scenarios import Scenarios
 
 Summary = dict[str, Any]
+_MOST_POINTS = 20
+
+
+def print_scenarios(scenarios: Scenarios) -> None:
+    header, *rows = wording.rows(scenarios, _MOST_POINTS)
+    print_line("The design's points, with the means of their runs")
+    print_table([header, *rows], right=range(1, len(header) - 1))
+    _sentences(" ".join(wording.sentences(scenarios, _MOST_POINTS)))
 
 
 def print_analysis(summary: Summary) -> None:

@@ -16,7 +16,12 @@ _HIGH_INFLATION = 100
 
 def omissions(model: Model, anova: Anova) -> Iterator[str]:
     """Why a statistic is missing, or should be doubted."""
-    if not anova.residual.freedom:
+    if seeds := model.experiment.seeds:
+        yield (
+            f"Every point was run on the same {seeds:,} seeds, so standard errors and tests come from how the fit "
+            "differs between the seeds, and not from the residuals. A term that is the same on all has no error."
+        )
+    elif not anova.residual.freedom:
         yield (
             "There are as many coefficients as runs, so the fit is exact whatever the data: there are no standard "
             "errors and no tests. Add runs."
@@ -45,8 +50,8 @@ def omissions(model: Model, anova: Anova) -> Iterator[str]:
         )
 
 
-def next_steps(summary: dict[str, Any]) -> list[str]:
-    """What the tests, at the level `ALPHA`, and the shape of the surface suggest."""
+def next_steps(summary: dict[str, Any], p: float | None) -> list[str]:
+    """What the tests, at the level `ALPHA`, and the shape of the surface suggest. `p` is of all the inputs' terms."""
     response, lack_of_fit = summary["response"], summary["lack_of_fit"]["p"]
     if lack_of_fit is not None and lack_of_fit < ALPHA:
         mend = (
@@ -57,7 +62,6 @@ def next_steps(summary: dict[str, Any]) -> list[str]:
         return [f"The model lacks fit (p = {lack_of_fit:.2g}), so do not rely on its predictions. {mend}."]
     if summary["paths"] is None:
         return [f"The fitted {response} is the same everywhere, so there is no path to follow. Try wider ranges."]
-    p = _p_of_inputs(summary["anova"])
     if p is not None and p >= ALPHA:
         return [
             f"The effect of the inputs on {response} cannot be told from noise (p = {p:.2g}), and so neither can the "
@@ -71,7 +75,7 @@ def next_steps(summary: dict[str, Any]) -> list[str]:
     return list(_at_curvature(response, summary["canonical"]))
 
 
-def _p_of_inputs(anova: dict[str, Any]) -> float | None:
+def p_of_inputs(anova: dict[str, Any]) -> float | None:
     """The F test of all the inputs' terms. That of the whole regression would give them credit for the blocks."""
     lines = [anova[kind] for kind in ("linear", "interactions", "squares") if kind in anova]
     residual, freedom = anova["residual"], sum(line["df"] for line in lines)

@@ -37,6 +37,8 @@ class Experiment:
     """The label of each run's block."""
     notes: tuple[str, ...] = ()
     """What was chosen for the user, or left out."""
+    seeds: int | None = None
+    """The number of replicates, if each had one seed at all its points. The runs then come seed by seed."""
 
 
 def read_experiment(
@@ -59,6 +61,11 @@ def read_experiment(
         return _runs(table, *_roles(table, response, inputs, block, notes), notes)
 
 
+def is_remark(row: Row) -> bool:
+    """A comment, or a total."""
+    return bool(_COMMENT.match(row.label) or _TOTAL.fullmatch(name_key(row.label)))
+
+
 def without_remarks(table: Table, notes: list[str]) -> Table:
     """Drops the rows that are no runs: units, a repeated header, comments, and totals at the foot."""
     numeric = [column for column in range(len(table.names)) if table.holds_numbers(column)]
@@ -67,7 +74,7 @@ def without_remarks(table: Table, notes: list[str]) -> Table:
     second_header = None
     for row in table.rows:
         cells = [row.cell(column) for column in numeric]
-        if _COMMENT.match(row.label) or _TOTAL.fullmatch(name_key(row.label)):
+        if is_remark(row):
             continue
         if any(map(is_number, cells)):
             if second_header:

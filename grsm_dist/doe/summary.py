@@ -1,17 +1,21 @@
 """All that is reported on a fitted experiment, as plain values. A statistic that cannot be had is None."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.special import stdtr
 
-from grsm_dist.doe.advice import next_steps, omissions
+from grsm_dist.doe.advice import next_steps, omissions, p_of_inputs
+from grsm_dist.doe.common_seeds import Replicates
 from grsm_dist.doe.model import Model
 from grsm_dist.stats.anova import Source, analysis_of_variance
 from grsm_dist.stats.arrays import Array
 from grsm_dist.stats.canonical import Surface, canonical_analysis, ridge_point
 
+Tested = Callable[[Array, Array], list[dict[str, Any]]]
+"""Gives estimates their errors and tests. Each is a sum of the coefficients, with one row of weights."""
 _DISTANCES = [step / 2 for step in range(11)]
 _NEARLY_FLAT = 0.1
 """An eigenvalue within this share of the largest makes the surface all but a ridge."""
@@ -22,9 +26,16 @@ def summarise(model: Model) -> dict[str, Any]:
     experiment, fit = model.experiment, model.fit
     anova = analysis_of_variance(fit)
     variance = anova.residual.mean_square
-    deviation = math.sqrt(variance) if variance else None
+    replicates = Replicates(fit, experiment.blocks, experiment.seeds) if experiment.seeds else None
+    anova = replicates.tested(anova) if replicates else anova
+
+    def tested(estimates: Array, weights: Array) -> list[dict[str, Any]]:
+        errors = np.sqrt((variance or 0) * (weights @ fit.unscaled_covariance * weights).sum(axis=1))
+        errors, freedom = (replicates.errors(weights), replicates.freedom) if replicates else (errors, fit.freedom)
+        return [_tested(*pair, freedom) for pair in zip(estimates.tolist(), errors.tolist(), strict=True)]
+
     unexplained = anova.residual.squares / anova.total.squares
-    canonical = _canonical(model, deviation)
+    canonical = _canonical(model, tested)
     lines = {**anova.terms, "regression": anova.regression, "residual": anova.residual}
     lines |= {"lack_of_fit": anova.lack_of_fit, "pure_error": anova.pure_error, "total": anova.total}
     summary = {
@@ -36,7 +47,7 @@ def summarise(model: Model) -> dict[str, Any]:
         "block": experiment.block,
         "order": fit.order,
         "runs": len(experiment.values),
-        "coefficients": _coefficients(model, deviation),
+        "coefficients": _coefficients(model, tested),
         "r2": 1 - unexplained,
         "adjusted_r2": 1 - unexplained * anova.total.freedom / fit.freedom if fit.freedom else None,
         "residual_sd": None if variance is None else math.sqrt(variance),
@@ -47,32 +58,26 @@ def summarise(model: Model) -> dict[str, Any]:
         "paths": _paths(model),
     }
     notes = [*experiment.notes, *model.notes, *omissions(model, anova)]
-    return summary | {"next": next_steps(summary), "notes": notes}
+    p = replicates.p_of_inputs() if replicates else p_of_inputs(summary["anova"])
+    return summary | {"next": next_steps(summary, p), "notes": notes}
 
 
 def _line(source: Source) -> dict[str, Any]:
     return {"df": source.freedom, "ss": source.squares, "ms": source.mean_square, "f": source.f, "p": source.p}
 
 
-def _tested(estimate: float, unscaled_variance: float, deviation: float | None, freedom: int) -> dict[str, Any]:
-    if deviation is None:
-        return {"estimate": float(estimate), "se": None, "t": None, "p": None}
-    error = deviation * math.sqrt(unscaled_variance)
-    t = float(estimate / error)
-    return {"estimate": float(estimate), "se": error, "t": t, "p": float(2 * stdtr(freedom, -abs(t)))}
+def _tested(estimate: float, error: float, freedom: int) -> dict[str, Any]:
+    if not error:
+        return {"estimate": estimate, "se": None, "t": None, "p": None}
+    t = estimate / error
+    return {"estimate": estimate, "se": error, "t": t, "p": float(2 * stdtr(freedom, -abs(t)))}
 
 
-def _coefficients(model: Model, deviation: float | None) -> list[dict[str, Any]]:
-    fit, to_natural = model.fit, model.to_natural()
-    natural = to_natural @ fit.coefficients
-    natural_variances = (to_natural @ fit.unscaled_covariance * to_natural).sum(axis=1)
+def _coefficients(model: Model, tested: Tested) -> list[dict[str, Any]]:
+    coefficients, to_natural = model.fit.coefficients, model.to_natural()
+    coded, natural = tested(coefficients, np.eye(len(coefficients))), tested(to_natural @ coefficients, to_natural)
     return [
-        {
-            "term": name,
-            "coded": _tested(fit.coefficients[term], fit.unscaled_covariance[term, term], deviation, fit.freedom),
-            "natural": _tested(natural[term], natural_variances[term], deviation, fit.freedom),
-        }
-        for term, name in enumerate(model.term_names)
+        {"term": name, "coded": coded[term], "natural": natural[term]} for term, name in enumerate(model.term_names)
     ]
 
 
@@ -93,7 +98,7 @@ def _located(model: Model, surface: Surface, point: Array) -> dict[str, Any]:
     }
 
 
-def _canonical(model: Model, deviation: float | None) -> dict[str, Any] | None:
+def _canonical(model: Model, tested: Tested) -> dict[str, Any] | None:
     fit = model.fit
     surface = fit.surface()
     if not surface.curvature.any():
@@ -103,14 +108,13 @@ def _canonical(model: Model, deviation: float | None) -> dict[str, Any] | None:
     # (Bisgaard and Ankenman 1996).
     weights = fit.terms(exact.axes.T)
     weights[:, : fit.groups["linear"].stop] = 0.0
-    variances = (weights @ fit.unscaled_covariance * weights).sum(axis=1)
     axes = [
         {
-            "eigenvalue": _tested(eigenvalue, variance, deviation, fit.freedom),
+            "eigenvalue": eigenvalue,
             # An axis has no sign of its own. The first large entry is made positive, so that machines agree.
             "direction": _by_input(model, axis * np.sign(axis[np.argmax(np.abs(axis) > 0.99 * np.abs(axis).max())])),
         }
-        for eigenvalue, variance, axis in zip(exact.eigenvalues, variances, exact.axes.T, strict=True)
+        for eigenvalue, axis in zip(tested(exact.eigenvalues, weights), exact.axes.T, strict=True)
     ]
     stationary = None if exact.nature == "ridge" else _located(model, surface, exact.point)
     is_ridge = near.nature == "ridge" and not (stationary and stationary["inside"])

@@ -111,14 +111,18 @@ def _why_no_number(text: str) -> str:
     return f"is {text[:40]!r}, which is not a number. Write a plain number, with no unit, or remove the run"
 
 
-def read_table(path: Path, names: Collection[str], sheet: str | None = None) -> Table:
-    """The table in the file at `path`, preferring one whose header holds `names`. Errors do not name the file."""
+def read_table(path: Path, names: Collection[str], sheet: str | None = None, words: bool = False) -> Table:
+    """The table in the file at `path`, preferring one whose header holds `names`. Errors do not name the file.
+
+    With `words`, such a table may have a single column, or no numbers.
+    """
     grids = read_grids(path, names)
     if sheet is not None:
         grids = _on_sheet(grids, tidy(sheet))
     if not any(grid.rows or grid.fault for grid in grids):
         raise InputError("is empty")
-    tables = _tables(grids, {name_key(name) for name in names})
+    wanted = {name_key(name) for name in names}
+    tables = (_headed(grids, wanted) if words else []) or _tables(grids, wanted)
     if not tables:
         raise InputError(
             grids[0].fault
@@ -144,6 +148,16 @@ def _on_sheet(grids: list[Grid], sheet: str) -> list[Grid]:
     if not chosen:
         raise InputError(f"has no sheet {sheet}. {nearest(sheet, sheets)}")
     return chosen
+
+
+def _headed(grids: list[Grid], wanted: set[str]) -> list[Table]:
+    """The tables below the first row that holds these names."""
+    tables = []
+    for grid in grids:
+        heads = (place for place, row in enumerate(grid.rows[:-1]) if wanted <= set(map(name_key, row.cells)))
+        if (head := next(heads, None)) is not None:
+            tables.append(Table(grid, grid.rows[head], grid.rows[head + 1 :]))
+    return tables
 
 
 def _tables(grids: list[Grid], wanted: set[str]) -> list[Table]:

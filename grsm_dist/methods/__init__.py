@@ -12,6 +12,7 @@ from grsm_dist.spec.suggestions import nearest
 # Named, not imported, so that a study loads its own method alone.
 METHODS = {
     "auto": "grsm_dist.methods.auto:Auto",
+    "design": "grsm_dist.methods.design:Design",
     "grsm": "grsm_dist.methods.grsm:Grsm",
     "none": "grsm_dist.methods.none:NoSearch",
     "rsm": "grsm_dist.methods.rsm:Rsm",
