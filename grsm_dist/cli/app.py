@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from grsm_dist.cli.commands import analyze, ask, audit, check, explain, init, reports, run, status, submit
+from grsm_dist.cli.commands import analyze, ask, audit, check, explain, init, reports, run, status, submit, sweep
 from grsm_dist.cli.options import Verbose
 from grsm_dist.cli.output import print_error, print_json
 from grsm_dist.errors import GrsmError
@@ -21,7 +21,7 @@ def build() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_options)
-    for module in (init, check, run, ask, status, explain, reports, audit, submit, analyze):
+    for module in (init, check, run, sweep, ask, status, explain, reports, audit, submit, analyze):
         module.register(app)
     return app
 
