@@ -57,18 +57,28 @@ def main() -> None:
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
 
-    def both(ways: tuple[Callable, Callable], name: str, count: int) -> list[list[dict]]:
+    def of_each(ways: tuple[Callable, ...], name: str, count: int) -> list[list[dict]]:
         seeds = range(arguments.first_seed, arguments.first_seed + count)
         return [stored(way, name, seeds, arguments.out) for way in ways]
 
     rows = []
     for name in arguments.problems if arguments.moves else ():
-        records = both((studies.reusing, studies.from_nothing), name, arguments.moves)
-        rows += [[name, move, *cells(*records, [move])] for move in studies.MOVES]
-    header = ["problem", "bound", "error, reusing", "from nothing", "ratio", "feasible, reusing", "from nothing"]
+        firsts, *records = of_each((studies.first_answer, studies.reusing, studies.from_nothing), name, arguments.moves)
+        first = f"{statistics.median(record['error'] for record in firsts):.3g}"
+        rows += [[name, move, first, *cells(*records, [move])] for move in studies.MOVES]
+    header = [
+        "problem",
+        "bound",
+        "first error",
+        "reusing",
+        "from nothing",
+        "ratio",
+        "feasible, reusing",
+        "from nothing",
+    ]
     print(table(f"{studies.MORE_RUNS} runs after {studies.FIRST_RUNS}", header, rows), flush=True)
     rows = [
-        [name, *cells(*both((studies.swept, studies.apart), name, arguments.sweeps), list(map(str, studies.SWEPT)))]
+        [name, *cells(*of_each((studies.swept, studies.apart), name, arguments.sweeps), list(map(str, studies.SWEPT)))]
         for name in (arguments.problems if arguments.sweeps else ())
     ]
     header = ["problem", "error, sweep", "five studies", "ratio", "feasible, sweep", "five studies"]

@@ -33,9 +33,17 @@ def _answer(name: str, factor: float, budget: int, seed: int, **options) -> dict
         return judged(name, factor, _study(name, factor, budget, seed, out, **options).best.x)
 
 
+def _first(name: str, seed: int, firsts: Path) -> Study:
+    """It is kept in `firsts`."""
+    return _study(name, 1.0, FIRST_RUNS, seed, firsts / f"{name}-{seed}")
+
+
+def first_answer(name: str, seed: int, firsts: Path) -> dict:
+    return judged(name, 1.0, _first(name, seed, firsts).best.x)
+
+
 def reusing(name: str, seed: int, firsts: Path) -> dict:
-    """The first study is kept in `firsts`."""
-    first = _study(name, 1.0, FIRST_RUNS, seed, firsts / f"{name}-{seed}")
+    first = _first(name, seed, firsts)
     return {move: _answer(name, factor, MORE_RUNS, seed, reuse=first) for move, factor in MOVES.items()}
 
 

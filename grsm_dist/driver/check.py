@@ -10,6 +10,7 @@ from typing import Any
 
 from grsm_dist.driver.idle import idle_slots
 from grsm_dist.driver.request import StudyRequest
+from grsm_dist.driver.reuse.copying import new_copy
 from grsm_dist.driver.seeds import SEARCH, Seeds
 from grsm_dist.errors import InputError, SimulatorError
 from grsm_dist.execution.inline import local_runs, trial_executor
@@ -55,7 +56,7 @@ class Check:
 def check(request: StudyRequest, seeds: int | None, workers: int | None, tell: Callable[[str], None]) -> Check:
     """Tries this many `seeds`, by default as many as fit in a few seconds. Raises if no run goes well."""
     plan, spec = request.plan, request.plan.spec
-    x = plan.space.named(plan.start)
+    x, of_sources = plan.space.named(plan.start), list(_about_sources(request, tell))
     # Even a function that shares its folder is kept from leaving anything in it.
     config = dataclasses.replace(request.config, shares_folder=False)
     tried = dict(_try_seeds(request, config, seeds, tell))
@@ -102,6 +103,7 @@ def check(request: StudyRequest, seeds: int | None, workers: int | None, tell: C
     written = sorted({name for use in uses for name in use.written})
     warnings += _about_files(spec, sorted({name for use in uses for name in use.read} - set(written)), written)
     warnings += [
+        *of_sources,
         *_about_placeholders(request),
         *_about_start(spec, outputs, len(good)),
         *_about_limits(spec, list(good.values())),
@@ -169,6 +171,14 @@ def _noise(spec: Spec, good: Sequence[Outcome]) -> dict[str, Noise]:
             mean, error = mean_and_error(values)
             noise[name] = Noise(mean, None if math.isnan(error) else error * math.sqrt(len(values)))
     return noise
+
+
+def _about_sources(request: StudyRequest, tell: Callable[[str], None]) -> Iterator[str]:
+    """Raises if the runs to reuse cannot be read."""
+    for source in new_copy(request, True, None, tell).record.sources if request.sources else ():
+        tell(f"{source.name} has {counted(source.runs, 'run')} to reuse")
+        if source.changes:
+            yield f"The runs of {source.name} need --accept-changes: {'; '.join(source.changes)}."
 
 
 def _about_placeholders(request: StudyRequest) -> Iterator[str]:

@@ -129,6 +129,11 @@ def test_what_cannot_be_reused_is_named(here, flags, message):
     assert message in run("--reuse", "first", *flags, expect=2).stderr
 
 
+def test_check_reads_the_sources(here):
+    refusal = grsm_here("check", "study.toml", *sets(study__reuse="first", objective__minimize="cots"), expect=2)
+    assert "reuse: first: has no output cots" in refusal.stderr
+
+
 def test_runs_beyond_a_new_bound_inform_the_search_and_none_is_made_there(here):
     run("--reuse", "first", *sets(inputs__b="{start=-2,low=-4,high=1.2}", study__budget=6))
     reused, own = reused_and_own("second")
@@ -208,6 +213,31 @@ def test_a_table_as_people_save_it(tmp_path, capsys):
     reasons += [f"{name} has a value that it cannot take" for name in ("rule", "n")]
     assert source["left_out"] == dict.fromkeys(reasons, 1)
     assert "cost has no value (first on line 9)" in capsys.readouterr().err
+
+
+def test_one_column_does_not_stand_for_two_inputs(tmp_path):
+    inputs, frame = {"s": {"start": 1}, "S": {"start": 2}}, pd.DataFrame({"s": [1], "cost": [2]})
+    with pytest.raises(GrsmError, match="one column, s, for both s and S"):
+        minimize(bowl, inputs, budget=5, reuse=frame, out=tmp_path, **QUIET)
+
+
+def test_failed_runs_are_reused_and_keep_the_search_away(tmp_path):
+    def fragile(x, seed):
+        if x["a"] > 0:
+            raise RuntimeError("overflow")
+        return bowl(x, seed)
+
+    first = minimize(fragile, INPUTS, budget=40, retries=1, out=tmp_path / "first", **QUIET)
+    second = minimize(fragile, INPUTS, budget=4, constraints=["load <= 9"], reuse=first, out=tmp_path / "2", **QUIET)
+    failed = (reused_and_own(second.folder)[0].status == "exception").sum()
+    assert failed == (first.runs.status == "exception").sum() / 2 > 0
+    assert second.best.x["a"] <= 0
+
+
+def test_an_ambiguous_number_is_not_left_out(tmp_path):
+    (tmp_path / "pilot.csv").write_text("a,b,cost\n0,1,2\n1,1,(1.5)\n")
+    with pytest.raises(GrsmError, match=r"line 3: cost is \(1.5\), which is ambiguous"):
+        minimize(bowl, INPUTS, budget=5, reuse=tmp_path / "pilot.csv", out=tmp_path / "study", **QUIET)
 
 
 def test_a_tables_column_of_a_parameter_is_compared(tmp_path):

@@ -133,7 +133,7 @@ def _read(source: Source, request: StudyRequest, repeat: Repeat | None, notes: l
     for run in runs:
         done = _misfit(plan.space, run.x) or _completed(plan, run)
         if isinstance(done, str):
-            found.leave_out(done)
+            found.leave_out(done, found.lines[run.run] if found.lines else "")
         else:
             found.runs.append(done)
     return found

@@ -37,7 +37,7 @@ def read_folder(files: Files, request: StudyRequest, repeat: Repeat | None, note
     for run in {(run.macroreplicate, run.run): run for run in attempts}.values():
         x = tuple(_as_value(given, run.x[place]) for given, place in zip(spec.inputs.values(), places, strict=True))
         y = {name: value for name, value in run.y.items() if name not in stale}
-        if run.status in (OK, NOT_FINITE):
+        if run.status == OK or (run.status == NOT_FINITE and run.revision >= first):
             found.runs.append(run._replace(x=x, y=y, status=OK, error=None))
         elif run.revision >= first and _would_fail_again(run, study.spec, spec):
             found.runs.append(run._replace(x=x, y={}))

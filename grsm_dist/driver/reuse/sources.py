@@ -34,6 +34,8 @@ class Found:
     """How many rows, by reason."""
     places: dict[str, str] = field(default_factory=dict)
     """Where the first row for each of those reasons is, in a table."""
+    lines: list[str] = field(default_factory=list)
+    """In a table, where each run is, by its number."""
     changes: list[str] = field(default_factory=list)
     """How the simulator that made them differs from this study's."""
 

@@ -1,6 +1,8 @@
 """Reads earlier runs from a table as people save it, or from a DataFrame."""
 
+import itertools
 import math
+import re
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,8 @@ from grsm_dist.store.rows import UNKNOWN_SEED
 
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 _FAILURES = {BAD_OUTPUT, CRASH, EXCEPTION, EXIT_CODE, LOST, NOT_FINITE, TIMEOUT, "failed", "fail", "error"}
+_UNDECIDED = re.compile(r'\([\d.,\s]+\)|\d[\d.,\s]*-|=[^"].*')
+"""A negative number as accountants write it, or a formula that was never worked out."""
 _SAME = 1e-12
 """A spreadsheet keeps 15 digits."""
 
@@ -84,9 +88,10 @@ def _columns(table: Table, spec: Spec) -> tuple[dict[str, int], dict[str, int]]:
         mend = "Save the file as UTF-8" if legacy else nearest(missing[0], filter(None, table.names))
         raise InputError(f"has no column {', '.join(missing)}. {mend}")
     x, y = ({name: column for name, column in own.items() if column is not None} for own in (inputs, outputs))
-    for name, column in y.items():
-        if column in x.values():
-            raise InputError(f"has one column for both an input and the output {name}. Name that one y_{name}")
+    for (one, column), (other, same) in itertools.combinations([*x.items(), *y.items()], 2):
+        if column == same:
+            own = f"y_{other}" if one == other else f"{one} and {other}, exactly"
+            raise InputError(f"has one column, {table.names[column]}, for both {one} and {other}. It needs {own}")
     return x, y
 
 
@@ -96,7 +101,7 @@ def _read(table: Table, spec: Spec, notes: list[str]) -> Found:
     seed, status = (None if (column := _column(table, name)) in own else column for name in ("seed", "status"))
     wordy = {inputs[name] for name, given in spec.inputs.items() if isinstance(given.start, str)}
     numbers = {column: _numbers(table, column, notes) for column in own if column not in wordy}
-    found = Found(changes=_other_params(table, spec, own))
+    found = Found(lines=[row.place for row in table.rows], changes=_other_params(table, spec, own))
     for place, row in enumerate(table.rows):
         values = {column: numbers[column][place] if column in numbers else None for column in own}
         try:
@@ -108,7 +113,7 @@ def _read(table: Table, spec: Spec, notes: list[str]) -> Found:
                 if name in outputs and name not in y and name not in spec.formulas:
                     raise _unreadable(name, row.cell(outputs[name]))
             known = UNKNOWN_SEED if seed is None else _seed(row.cell(seed))
-            found.runs.append(BLANK._replace(x=x, y=y, seed=known))
+            found.runs.append(BLANK._replace(run=place, x=x, y=y, seed=known))
         except _UnusableError as reason:
             found.leave_out(str(reason), row.place)
     return found
@@ -116,6 +121,8 @@ def _read(table: Table, spec: Spec, notes: list[str]) -> Found:
 
 def _numbers(table: Table, column: int, notes: list[str]) -> list[float | None]:
     """With every digit. None where a cell is no number."""
+    # These raise. To leave them out would leave out, say, just the runs with a negative value.
+    table.numbers(column, [row for row in table.rows if _UNDECIDED.fullmatch(as_text(row.cell(column)))], notes)
     doubtful = [row for row in table.rows if len(set(readings(row.cell(column)).values())) > 1]
     settled = iter(table.numbers(column, doubtful, notes))
     values: list[float | None] = []
@@ -132,9 +139,11 @@ def _unreadable(name: str, cell: Cell) -> _UnusableError:
 
 def _value(name: str, given: Input, cell: Cell, number: float | None) -> Value:
     if isinstance(given.start, str):
+        if cell == "":
+            raise _unreadable(name, cell)
         text, words = as_text(cell), {str(word): tidy(str(word)) for word in given.choices or ()}
         exact = [word for word, shown in words.items() if shown in (text, text.removeprefix("'"))]
-        alike = exact or [word for word, shown in words.items() if shown.casefold() == text.casefold()]
+        alike = exact or [word for word, shown in words.items() if name_key(shown) == name_key(text)]
         return alike[0] if len(alike) == 1 else text
     if number is None:
         raise _unreadable(name, cell)
