@@ -79,7 +79,8 @@ def minimize(
         Rules on the inputs alone, such as `"day + night <= 20"` or `"a + b == 1"`. No run ever breaks one.
     method : str or mapping, default="auto"
         `"auto"`, `"grsm"` [1]_, `"rsm"` [2]_, which takes no constraints, or `"none"`, which only evaluates the start.
-        A mapping gives settings too, as in `{"name": "auto", "confidence": 0.99}`.
+        A mapping gives settings too, as in `{"name": "auto", "confidence": 0.99}`. With no search,
+        `{"name": "design", "design": "ccd"}` runs a standard design, or the scenarios of a table's path or a DataFrame.
     seed : int, default=1
         Decides every run's seed and the method's own random numbers, and so the result.
     macroreplicates : int, default=1

@@ -101,6 +101,8 @@ class Plan:
         """For one macro-replicate, leaving out retries and confirmation."""
         study = self.spec.study
         searching = 0 if self.spec.method["name"] == "none" else study.budget
+        if hasattr(self.method, "most_runs"):
+            searching = min(searching, self.method.most_runs(self.problem))
         testing = self.kkt.most_runs(self.problem) if self.kkt else 0
         return searching + study.postreplicates * (1 + study.checkpoints) + testing
 

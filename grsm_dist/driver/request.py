@@ -72,6 +72,10 @@ def from_file(
 def planned(tables: Mapping[str, Any], folder: Path, reuse: Sequence[Source]) -> tuple[Plan, tuple[Source, ...]]:
     """The sources are those of `study.reuse`, from `folder`, and then `reuse`."""
     spec = validate(Spec, tables)
+    if spec.method.get("name") == "design":
+        from grsm_dist.driver.scenarios import with_scenarios
+
+        spec = with_scenarios(spec, folder)
     sources = (*(source_at(name, folder) for name in spec.study.reuse), *reuse)
     return Plan.of(spec.reusing(tuple(source.name for source in sources))), sources
 

@@ -28,7 +28,7 @@ _SAME = 1e-12
 """A spreadsheet keeps 15 digits."""
 
 
-class _UnusableError(Exception):
+class UnusableError(Exception):
     """Why one row is left out."""
 
 
@@ -62,7 +62,7 @@ def _cell(value: Any) -> Cell:
     return float(value) if isinstance(value, float) and math.isfinite(value) else tidy(str(value))
 
 
-def _column(table: Table, name: str, prefix: str = "") -> int | None:
+def column_of(table: Table, name: str, prefix: str = "") -> int | None:
     """In an export, `seconds` is the run's own time and `y_seconds` the output."""
     keys = set(map(name_key, table.names))
     if prefix + name in table.names:
@@ -72,8 +72,8 @@ def _column(table: Table, name: str, prefix: str = "") -> int | None:
 
 def _columns(table: Table, spec: Spec) -> tuple[dict[str, int], dict[str, int]]:
     """Of the inputs, and of the outputs. A formula's own column stands in if the table lacks what it needs."""
-    inputs = {name: _column(table, name, "x_") for name in spec.inputs}
-    outputs = {name: _column(table, name, "y_") for name in spec.named_outputs}
+    inputs = {name: column_of(table, name, "x_") for name in spec.inputs}
+    outputs = {name: column_of(table, name, "y_") for name in spec.named_outputs}
 
     def lacks(name: str) -> list[str]:
         if name not in outputs or outputs[name] is not None:
@@ -98,28 +98,28 @@ def _columns(table: Table, spec: Spec) -> tuple[dict[str, int], dict[str, int]]:
 def _read(table: Table, spec: Spec, notes: list[str]) -> Found:
     inputs, outputs = _columns(table, spec)
     own = [*inputs.values(), *outputs.values()]
-    seed, status = (None if (column := _column(table, name)) in own else column for name in ("seed", "status"))
+    seed, status = (None if (column := column_of(table, name)) in own else column for name in ("seed", "status"))
     wordy = {inputs[name] for name, given in spec.inputs.items() if isinstance(given.start, str)}
-    numbers = {column: _numbers(table, column, notes) for column in own if column not in wordy}
+    numbers = {column: numbers_in(table, column, notes) for column in own if column not in wordy}
     found = Found(lines=[row.place for row in table.rows], changes=_other_params(table, spec, own))
     for place, row in enumerate(table.rows):
         values = {column: numbers[column][place] if column in numbers else None for column in own}
         try:
             if status is not None and as_text(row.cell(status)).casefold() in _FAILURES:
-                raise _UnusableError("it failed")
-            x = tuple(_value(name, spec.inputs[name], row.cell(at), values[at]) for name, at in inputs.items())
+                raise UnusableError("it failed")
+            x = tuple(value_of(name, spec.inputs[name], row.cell(at), values[at]) for name, at in inputs.items())
             y = {name: value for name, at in outputs.items() if (value := values[at]) is not None}
             for name in spec.objective.outputs:
                 if name in outputs and name not in y and name not in spec.formulas:
                     raise _unreadable(name, row.cell(outputs[name]))
             known = UNKNOWN_SEED if seed is None else _seed(row.cell(seed))
             found.runs.append(BLANK._replace(run=place, x=x, y=y, seed=known))
-        except _UnusableError as reason:
+        except UnusableError as reason:
             found.leave_out(str(reason), row.place)
     return found
 
 
-def _numbers(table: Table, column: int, notes: list[str]) -> list[float | None]:
+def numbers_in(table: Table, column: int, notes: list[str]) -> list[float | None]:
     """With every digit. None where a cell is no number."""
     # These raise. To leave them out would leave out, say, just the runs with a negative value.
     table.numbers(column, [row for row in table.rows if _UNDECIDED.fullmatch(as_text(row.cell(column)))], notes)
@@ -133,11 +133,11 @@ def _numbers(table: Table, column: int, notes: list[str]) -> list[float | None]:
     return values
 
 
-def _unreadable(name: str, cell: Cell) -> _UnusableError:
-    return _UnusableError(f"{name} has no value" if is_missing(cell) else f"{name} is not a plain number")
+def _unreadable(name: str, cell: Cell) -> UnusableError:
+    return UnusableError(f"{name} has no value" if is_missing(cell) else f"{name} is not a plain number")
 
 
-def _value(name: str, given: Input, cell: Cell, number: float | None) -> Value:
+def value_of(name: str, given: Input, cell: Cell, number: float | None) -> Value:
     if isinstance(given.start, str):
         if cell == "":
             raise _unreadable(name, cell)
@@ -166,7 +166,7 @@ def _other_params(table: Table, spec: Spec, taken: Collection[int]) -> list[str]
     """A column that is named as a parameter says which value the runs had."""
     changes = []
     for name, value in spec.simulator.params.items():
-        column = _column(table, name) if isinstance(value, int | float | str) and not _is_export(table) else None
+        column = column_of(table, name) if isinstance(value, int | float | str) and not _is_export(table) else None
         for row in table.rows if column is not None and column not in taken else ():
             if not is_missing(cell := row.cell(column or 0)) and not _stands_for(cell, value):
                 changes.append(f"simulator.params.{name} is {value!r}, and {row.place} has {as_text(cell):.40}")
