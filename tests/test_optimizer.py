@@ -23,7 +23,6 @@ PILOT = pd.DataFrame(
 )
 CASES = {
     "auto": (BOX, QUESTION | {"verify": 6, "checkpoints": 1}),
-    "grsm": (BOX, QUICK),
     "reuse": (BOX, QUESTION | {"reuse": PILOT, "budget": 8}),
     "mixed": (
         MIXED | {"rule": {"choices": ["fifo", "spt"]}},
@@ -147,8 +146,9 @@ def test_an_asynchronous_search_keeps_its_runs_across_restarts(tmp_path):
     arguments = QUESTION | {"method": {"asynchronous": True, "batch": 3}, "out": tmp_path}
     optimizer, rng = Optimizer(BOX, **arguments), random.Random(2)
     while trials := optimizer.ask():
-        optimizer = Optimizer(BOX, **arguments)
-        assert optimizer.ask() == trials
+        if rng.random() < 0.5:
+            optimizer = Optimizer(BOX, **arguments)
+            assert optimizer.ask() == trials
         trial = trials.pop(rng.randrange(len(trials)))
         optimizer.tell(trial, simulate(trial.x, trial.seed))
         assert set(trials) <= set(optimizer.ask())

@@ -38,7 +38,7 @@ def summarise(model: Model) -> dict[str, Any]:
     canonical = _canonical(model, tested)
     lines = {**anova.terms, "regression": anova.regression, "residual": anova.residual}
     lines |= {"lack_of_fit": anova.lack_of_fit, "pure_error": anova.pure_error, "total": anova.total}
-    summary = {
+    summary: dict[str, Any] = {
         "response": experiment.response,
         "inputs": {
             name: {"centre": float(centre), "half_width": float(half_width)}

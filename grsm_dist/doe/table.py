@@ -22,6 +22,7 @@ from grsm_dist.errors import InputError
 from grsm_dist.spec.suggestions import nearest
 
 _LARGEST = 1e60
+_IN_BRACKETS = re.compile(r"[(\[].*[)\]]")
 _UNIT = re.compile(r"[(\[].*[)\]]|%|°.?|[kmcnµμ]?(?:[gmlLsVAWNJM]|Pa|Hz|mol)(?:/\w+)?|min|sec|hr?|K|bar|psi|rpm|ppm")
 
 
@@ -151,12 +152,16 @@ def _on_sheet(grids: list[Grid], sheet: str) -> list[Grid]:
 
 
 def _headed(grids: list[Grid], wanted: set[str]) -> list[Table]:
-    """The tables below the first row that holds these names."""
+    """The tables below the first row that holds these names. Only brackets tell units from a row of words."""
     tables = []
     for grid in grids:
         heads = (place for place, row in enumerate(grid.rows[:-1]) if wanted <= set(map(name_key, row.cells)))
         if (head := next(heads, None)) is not None:
-            tables.append(Table(grid, grid.rows[head], grid.rows[head + 1 :]))
+            below = grid.rows[head + 1 :]
+            has_units = len(below) > 1 and all(
+                _IN_BRACKETS.fullmatch(as_text(cell)) for cell in below[0].cells if cell != ""
+            )
+            tables.append(Table(grid, grid.rows[head], below[has_units:]))
     return tables
 
 

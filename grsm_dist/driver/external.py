@@ -125,16 +125,19 @@ class ExternalStudy:
 
     @contextlib.contextmanager
     def opened(self) -> Iterator["ExternalSearch"]:
-        """Whatever the search is told within the block is on disk once the block has ended, also by an error."""
+        """Whatever the search is told within the block is on disk once the block has ended, also by a refusal."""
         with self._guard, one_blas_thread(), contextlib.ExitStack() as stack:
             search = self._when_free(stack)
             self._search = None  # If it is cut short anywhere, only the folder knows how far it came.
             search.advance()
             try:
                 yield search
-            finally:
+            except InputError:
                 search.save()
                 self._search = search
+                raise
+            search.save()
+            self._search = search
 
     def _when_free(self, stack: contextlib.ExitStack) -> "ExternalSearch":
         deadline = time.monotonic() + _LOCK_SECONDS

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from grsm_dist.errors import InputError
 from grsm_dist.formatting import counted, value_text
@@ -208,7 +209,7 @@ def _crossed(space: Space, vectors: Array, columns: Mapping[str, Array]) -> Arra
     return vectors
 
 
-def _allowed(space: Space, vectors: Array) -> Array:
+def _allowed(space: Space, vectors: Array) -> NDArray[np.bool_]:
     return np.array(list(map(space.allows, space.to_points(vectors))), dtype=bool)
 
 

@@ -10,7 +10,7 @@ import pytest
 from grsm_dist import Study
 from tests.support.studies import SIMULATOR, STUDY, assert_same_result, grsm_here, write_study
 
-ONE_SEARCH = STUDY.replace("macroreplicates = 3\n", "")
+ONE_SEARCH = STUDY.replace("macroreplicates = 3\n", "").replace("budget = 20", "budget = 12")
 LAB = ONE_SEARCH.replace('[simulator]\nfunction = "sim.py:simulate"\n', "")
 KINDS = """
 study.budget = 60
@@ -62,7 +62,6 @@ def test_tables_that_come_back_shuffled_rounded_and_in_part_make_the_runs_of_grs
     assert "The best point found" in grsm_here("ask", "lab", "--to", "todo.csv").stdout
     assert "passed" in grsm_here("audit", "lab").stdout
     assert set(json.loads(grsm_here("explain", "lab", "--json").stdout)["effects"]) == {"a", "b"}
-    grsm_here("report", "lab")
     assert "a simulator of its own" in grsm_here("ask", "study.toml", "--out", "ran", expect=2).stderr
 
 

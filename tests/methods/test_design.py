@@ -162,7 +162,9 @@ def test_a_design_that_is_ended_early_is_judged_on_the_runs_that_it_has():
 
 def test_a_table_of_scenarios_is_kept_in_the_folder(tmp_path):
     file, table = write_study(tmp_path / "model", study=DESIGN), tmp_path / "model/cases.csv"
-    table.write_text("Cases for May\nB;Scenario;a\n2;ideal;1\n1,5;<lean>;0\n# old\n-2;today;-2\n-2;again;-2\n")
+    table.write_text(
+        "Cases for May\nB;Scenario;a\n[kg];;(m)\n2;ideal;1\n1,5;<lean>;0\n# old\n-2;today;-2\n-2;again;-2\n"
+    )
     summary = json.loads(grsm_here("run", file, "--out", "run", "--inline", "--json", *sets(study__budget=6)).stdout)
     assert summary["best"]["x"] == {"a": 0, "b": 1.5}
     table.write_text("a,b\n0,0\n")

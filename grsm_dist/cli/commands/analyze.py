@@ -12,6 +12,10 @@ from grsm_dist.cli.options import Json
 from grsm_dist.cli.output import print_json, print_line
 from grsm_dist.errors import InputError, blaming
 
+Sheet = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The sheet of a workbook, if more than one holds a table.")
+]
+
 
 def register(app: typer.Typer) -> None:
     app.command()(analyze)
@@ -39,9 +43,7 @@ def analyze(
     block: Annotated[
         str | None, typer.Option(metavar="NAME", help="The column that labels blocks, such as days or batches.")
     ] = None,
-    sheet: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The sheet of a workbook, if more than one holds a table.")
-    ] = None,
+    sheet: Sheet = None,
     as_json: Json = False,
 ) -> None:
     """Fit and analyse a finished experiment: tests, the stationary point and the path to follow."""

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from grsm_dist.cli.commands.analyze import Sheet
 from grsm_dist.cli.options import AcceptChanges, Folder, Json, Out, Reuse, Set
 from grsm_dist.cli.output import print_error, print_json, print_line
 from grsm_dist.cli.reusing import offering_reuse
@@ -33,9 +34,6 @@ To = Annotated[
     typer.Option("--to", metavar="TABLE", help="The CSV or .xlsx file to write; by default CSV is printed."),
 ]
 Done = Annotated[Path, typer.Argument(metavar="TABLE", help="The runs with their outputs: CSV, TSV, Excel or Parquet.")]
-Sheet = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The sheet of a workbook, if more than one holds a table.")
-]
 
 
 def register(app: typer.Typer) -> None:
