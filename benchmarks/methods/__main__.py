@@ -10,6 +10,7 @@ import hashlib
 import json
 import resource
 import sys
+import time
 import warnings
 from collections import defaultdict
 from dataclasses import replace
@@ -17,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import grsm_dist
-from benchmarks.methods import mixed, mixed_peers, solvers
+from benchmarks.methods import coco, mixed, mixed_peers, several, solvers
 from benchmarks.methods.ablation import MECHANISMS, SEARCHES
 from benchmarks.methods.awkward import AWKWARD
 from benchmarks.methods.cases import PUBLISHED, Case
@@ -35,13 +36,18 @@ _GROUPS = {
     "constrained": TUNED_ON,
     "mixed": mixed.TUNED_ON,
     "mixed-unseen": mixed.HELD_OUT,
+    "several": several.TUNED_ON,
+    "several-unseen": several.HELD_OUT,
+    "one-optimum": several.ONE_OPTIMUM,
 }
+_LIBRARIES = {"simopt": library_cases, "simopt-mixed": mixed_library_cases, "coco": coco.cases}
+"""Groups that need an optional package."""
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.methods", description=__doc__)
     parser.add_argument(
-        "rows", nargs="*", help=f"rows, or the groups {', '.join(_GROUPS)}, simopt, simopt-mixed, ablation; default all"
+        "rows", nargs="*", help=f"rows, or the groups {', '.join([*_GROUPS, *_LIBRARIES])}, ablation; default all"
     )
     parser.add_argument("--solvers", nargs="+", help="default auto and each row's peers")
     parser.add_argument("--searches", type=int, default=100, help="the most for a row; 0 prints what is stored")
@@ -66,7 +72,8 @@ def main() -> None:
                     with (options.out / files[solver not in case.peers]).open("a") as file:
                         file.write(json.dumps(result) + "\n")
         print(f"search {search + 1} done", file=sys.stderr)
-    print_rows(cases, results)
+    print_rows({name: case for name, case in cases.items() if not name.startswith(coco.PREFIX)}, results)
+    coco.print_profile(cases, results)
     if calibrated := {name: case for name, case in cases.items() if name in CONFIDENCE}:
         print_confidence(calibrated, results)
     if ablating:
@@ -76,7 +83,7 @@ def main() -> None:
 def _chosen(rows: list[str], parser: argparse.ArgumentParser) -> dict[str, Case]:
     groups = dict(_GROUPS)
     if not rows or set(rows) - {*groups, "ablation", *(name for group in groups.values() for name in group)}:
-        groups |= {"simopt": library_cases(), "simopt-mixed": mixed_library_cases()}
+        groups |= {name: make() for name, make in _LIBRARIES.items()}
     every = {name: case for group in groups.values() for name, case in group.items()}
     ablated = {name: replace(every[name], searches=SEARCHES) for each in MECHANISMS.values() for name in each.rows}
     if rows == ["ablation"]:
@@ -110,10 +117,12 @@ def _measure(name: str, case: Case, solver: str, search: int, seed: int) -> dict
         result["ms_per_run"] = 1000 * seconds / case.budget
         result["peak_mib"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     else:
+        began = time.process_time()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             peer = (solvers.PEERS if case.plain else mixed_peers.PEERS).get(solver)
             x = peer(case, search, seed) if peer else solve_with(solver, name, search)
+        result["seconds"] = time.process_time() - began
     result["score"], result["feasible"] = case.judge(x)
     return {**result, "x": list(x.values())}
 

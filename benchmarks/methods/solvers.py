@@ -15,6 +15,7 @@ from grsm_dist.spec.inputs import Input
 from tests.methods.stepping import plan_of, solve
 
 Point = dict[str, float]
+_BOTORCH_BATCH = 5
 
 
 def auto(case: Case, search: int, seed: int) -> tuple[Point, float]:
@@ -121,4 +122,63 @@ def cma_es(case: Case, search: int, seed: int) -> Point:
     return coded.natural(strategy.result.xfavorite)
 
 
-PEERS: dict[str, Callable[[Case, int, int], Point]] = {"COBYQA": cobyqa, "TPE": tpe, "CMA-ES": cma_es}
+def bads(case: Case, search: int, seed: int) -> Point:
+    """Told that the objective is noisy. Its last runs estimate its answer, within the budget."""
+    from pybads import BADS
+
+    coded = _Coded(case, search, seed)
+    options = {"max_fun_evals": case.budget, "uncertainty_handling": True, "display": "off"}
+    options["random_seed"] = int(coded.rng.integers(2**31))
+    found = BADS(
+        lambda point: coded.run(point.ravel())[0], coded.origin, *[coded.low, coded.high] * 2, options=options
+    ).optimize()
+    return coded.natural(found["x"])
+
+
+def botorch(case: Case, search: int, seed: int) -> Point:
+    """qLogNEI after a Sobol design. The answer is the run with the best fitted mean of those that look feasible."""
+    import torch
+    from botorch.acquisition.logei import qLogNoisyExpectedImprovement
+    from botorch.acquisition.objective import GenericMCObjective
+    from botorch.fit import fit_gpytorch_mll
+    from botorch.models import SingleTaskGP
+    from botorch.optim import optimize_acqf
+    from botorch.sampling import SobolQMCNormalSampler
+    from gpytorch.mlls import ExactMarginalLogLikelihood
+
+    coded, inputs = _Coded(case, search, seed), len(case.inputs)
+    torch.set_num_threads(1)
+    torch.manual_seed(int(coded.rng.integers(2**31)))
+    cube = torch.tensor([[0.0] * inputs, [1.0] * inputs], dtype=torch.double)
+    excesses = [lambda y, i=i: -y[..., i] for i in range(1, 1 + len(case.constraints))]
+    new = torch.quasirandom.SobolEngine(inputs, scramble=True).draw(2 * inputs + 2, dtype=torch.double)
+    points, outputs = new[:0], []
+    while True:
+        for unit in new.numpy():
+            value, slacks = coded.run(coded.low + unit * (coded.high - coded.low))
+            outputs.append([-value, *slacks])
+        points = torch.cat([points, new])
+        model = SingleTaskGP(points, torch.tensor(outputs, dtype=torch.double))
+        fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
+        if not (runs := min(_BOTORCH_BATCH, case.budget - len(points))):
+            break
+        worth = qLogNoisyExpectedImprovement(
+            model,
+            points,
+            sampler=SobolQMCNormalSampler(torch.Size([128])),
+            objective=GenericMCObjective(lambda y, X=None: y[..., 0]),  # noqa: N803
+            constraints=excesses or None,
+        )
+        new = optimize_acqf(worth, cube, runs, num_restarts=4, raw_samples=128, options={"maxiter": 50})[0].detach()
+    means = model.posterior(points).mean.detach().numpy()
+    best = np.lexsort([-means[:, 0], np.maximum(-means[:, 1:], 0).sum(axis=1)])[0]
+    return coded.natural(coded.low + points[best].numpy() * (coded.high - coded.low))
+
+
+PEERS: dict[str, Callable[[Case, int, int], Point]] = {
+    "COBYQA": cobyqa,
+    "TPE": tpe,
+    "CMA-ES": cma_es,
+    "PyBADS": bads,
+    "BoTorch": botorch,
+}

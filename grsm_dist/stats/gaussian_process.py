@@ -9,6 +9,7 @@ from grsm_dist.stats.arrays import Array, as_solved
 _PRIOR_LOG_LENGTH, _PRIOR_LOG_NOISE = (-1.3, 0.7), (-3.0, 2.0)
 """Means and deviations. The length's mean grows with the root of the inputs."""
 _TOLERANCE = 1e-8
+_FURTHER_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,17 @@ class GaussianProcess:
     weights: Array
     inverse: Array
 
+    @property
+    def parameters(self) -> Array:
+        """For another fit to start from."""
+        return np.log(np.append(self.lengths, [self.variance, self.noise]))
+
+    def predict_each(self, points: Array) -> tuple[Array, Array]:
+        """The mean at each point, and its standard error."""
+        across = self.variance * _matern(points / self.lengths, self.points / self.lengths)[0]
+        variances = self.variance - (across @ self.inverse * across).sum(axis=1)
+        return self.mean + across @ self.weights, np.sqrt(np.maximum(variances, 1e-12))
+
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The mean at these points, and its covariance between them."""
         across = self.variance * _matern(points / self.lengths, self.points / self.lengths)[0]
@@ -30,30 +42,39 @@ class GaussianProcess:
         return self.mean + across @ self.weights, own - across @ self.inverse @ across.T
 
 
-def fit_gaussian_process(points: Array, values: Array) -> GaussianProcess:
-    """At the mode of the posterior of its lengths, variance and noise. The values have a spread of about 1."""
+def fit_gaussian_process(points: Array, values: Array, counts: Array, start: Array | None = None) -> GaussianProcess:
+    """At the mode of the posterior of its lengths, variance and noise; or, from a `start`, a few steps nearer to it.
+
+    The values have a spread of about 1, and each is the mean of `counts` runs.
+    """
+    from scipy.linalg.lapack import dpotri
     from scipy.optimize import minimize
 
-    count, inputs = points.shape
-    mean, squares = float(values.mean()), (points[:, None] - points) ** 2
+    inputs = points.shape[1]
+    mean, squares = float(values.mean()), ((points[:, None] - points) ** 2).reshape(-1, inputs)
     length = _PRIOR_LOG_LENGTH[0] + np.log(inputs) / 2, _PRIOR_LOG_LENGTH[1]
     centres, deviations = np.array([length] * inputs + [(0.0, 1.0), _PRIOR_LOG_NOISE]).T
 
     def solved(logs: Array) -> tuple[Array, Array, Array, float]:
         kernel, slope = _matern(points / np.exp(logs[:-2]), points / np.exp(logs[:-2]))
-        covariance = np.exp(logs[-2]) * kernel + np.exp(logs[-1]) * np.eye(count)
-        return kernel, slope, np.linalg.inv(covariance), float(np.linalg.slogdet(covariance)[1])
+        covariance = np.exp(logs[-2]) * kernel + np.diag(np.exp(logs[-1]) / counts)
+        root = np.linalg.cholesky(covariance)
+        lower = dpotri(root, lower=True)[0]
+        return kernel, slope, lower + np.tril(lower, -1).T, 2 * float(np.log(root.diagonal()).sum())
 
     def loss(logs: Array) -> tuple[float, Array]:
         kernel, slope, inverse, size = solved(logs)
         weights, off = inverse @ (values - mean), (logs - centres) / deviations
         pull = inverse - np.outer(weights, weights)
-        by_length = np.einsum("ij,ijk->k", pull * slope, squares) * np.exp(logs[-2] - 2 * logs[:-2])
-        slopes = np.append(by_length, np.exp(logs[-2:]) * [(pull * kernel).sum(), np.trace(pull)])
+        by_length = (pull * slope).ravel() @ squares * np.exp(logs[-2] - 2 * logs[:-2])
+        slopes = np.append(by_length, np.exp(logs[-2:]) * [(pull * kernel).sum(), (pull.diagonal() / counts).sum()])
         return float(size + weights @ (values - mean) + off @ off) / 2, slopes / 2 + off / deviations
 
     bounds = [(-4, 5)] * inputs + [(-4, 5), (-12, 2)]
-    logs = minimize(loss, centres, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": _TOLERANCE}).x
+    options = {"ftol": _TOLERANCE} | ({} if start is None else {"maxiter": _FURTHER_STEPS})
+    logs = minimize(
+        loss, centres if start is None else start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    ).x
     logs = as_solved(logs, np.sqrt(_TOLERANCE))
     inverse, (variance, noise) = solved(logs)[2], np.exp(logs[-2:]).tolist()
     return GaussianProcess(points, np.exp(logs[:-2]), mean, variance, noise, inverse @ (values - mean), inverse)

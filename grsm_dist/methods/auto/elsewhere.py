@@ -1,18 +1,67 @@
-"""What a global search does beside its local one."""
+"""What a global search does beside its local one: it looks elsewhere while that pays, and leaps to a better basin.
+
+The local search and the survey take turns, as in TREGO (Diouane and others 2023). But they share each batch, and the
+survey gets a run only if its expected improvement is large beside what the local search has still to gain.
+"""
 
 import numpy as np
 
-from grsm_dist.methods.auto.state import AutoState
+from grsm_dist.methods.auto import settings
+from grsm_dist.methods.auto.axes import Axes
+from grsm_dist.methods.auto.rows import gather
+from grsm_dist.methods.auto.state import AutoState, Tour, beginning
+from grsm_dist.methods.auto.survey import Mask, Survey
 from grsm_dist.methods.base import Search, Step
 from grsm_dist.stats.arrays import Array
+
+_ON_THE_WAY = np.linspace(0, 1, 12)[:, None]
 
 
 def least_to_look_around(inputs: int) -> int:
     return 10 * (inputs + 1)
 
 
-def look_elsewhere(state: AutoState, search: Search, most: int) -> tuple[AutoState, Array]:
-    return state, np.empty((0, len(state.centre)))
+def look_elsewhere(state: AutoState, tour: Tour, search: Search, runs: int) -> tuple[AutoState, Array]:
+    """The state, at another centre if that has proved better; and at most `runs` points outside its region."""
+    centre, budget, history = np.array(state.centre), search.budget, search.history
+    nowhere = np.empty((0, len(centre)))
+    left = min(settings.ELSEWHERE_SHARE * budget - tour.runs, (settings.ELSEWHERE_UNTIL * budget - search.spent) / 2)
+    if not state.previous or (left < 1 and not tour.unjudged):
+        return state, nowhere
+    axes, survey = Axes.at(search.problem, centre), Survey(search.problem.space, gather(history), tour.parameters)
+
+    def nearby(points: Array) -> Mask:
+        return np.asarray((np.abs(axes.offsets(points, centre)) <= settings.NEARBY * np.array(state.width)).all(axis=1))
+
+    tour = tour.but(parameters=survey.parameters, unjudged=tour.unjudged and bool(history.pending.any()) and left >= 1)
+    if _is_better(survey, nearby(survey.points)):
+        point = survey.best[0]
+        leapt = beginning(search.problem, point, surveyed=True)
+        return leapt.but(surveying=False, start_contends=False, answer=tuple(point.tolist()), tour=tour), nowhere
+    doubt = float(np.array(state.multipliers) @ state.previous.errors) / survey.unit
+    least = max(settings.ELSEWHERE_WORTH * doubt, settings.LEAST_ELSEWHERE_WORTH) * (survey.safety.max() >= 0.5)
+    points = survey.design(min(runs, int(left)), search.rng, nearby, least).points if left >= 1 else nowhere
+    tour = tour.but(runs=tour.runs + len(points), unjudged=tour.unjudged or bool(len(points)))
+    return state.but(tour=tour), points
+
+
+def _is_better(survey: Survey, nearby: Mask) -> bool:
+    """Whether the survey's best point lies in another basin than the region, and beats all in that."""
+    best, own = survey.ranking[0], survey.ranking[nearby[survey.ranking]]
+    if not len(own) or nearby[best]:
+        return False
+    if survey.safety[own[0]] < survey.safety[best]:
+        return bool(survey.safety[best] >= 0.5)
+    lead = (survey.means[own[0]] - survey.means[best]) / np.hypot(survey.errors[own[0]], survey.errors[best])
+    return bool(
+        lead > (settings.LEAP if _are_apart(survey, survey.points[own[0]], survey.points[best]) else settings.SURE)
+    )
+
+
+def _are_apart(survey: Survey, one: Array, other: Array) -> bool:
+    """Whether a ridge or an infeasible stretch lies between two points (Ursem's hill-valley test, 1999)."""
+    means, errors, chances = survey.forecast(one + _ON_THE_WAY * (other - one))
+    return bool((means - errors).max() > means[[0, -1]].max() or chances.min() < 0.05 * chances[[0, -1]].min())
 
 
 def other_optima(step: Step[AutoState], search: Search) -> list[tuple[Array, Array, Array]]:

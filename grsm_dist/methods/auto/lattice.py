@@ -13,6 +13,7 @@ from grsm_dist.methods.auto.safeguards import Estimate
 from grsm_dist.methods.auto.subproblem import Optimum, relaxed_optimum
 from grsm_dist.methods.auto.surrogate import Model
 from grsm_dist.stats.arrays import Array
+from grsm_dist.stats.improvement import expected_improvement
 from grsm_dist.stats.intervals import student_quantile
 
 
@@ -51,7 +52,7 @@ def best_point(model: Model, reach: float, risk: float, doubt: float, guess: Arr
 def contender(model: Model, best: Estimate, multipliers: Array, risk: float, runs: int) -> Array | None:
     """The coded point, a move or two from the answer, that `runs` more runs are most likely to show to be better.
 
-    It is that with the greatest expected improvement (Jones, Schonlau and Welch 1998). None if no point is worth it.
+    It is that with the greatest expected improvement. None if no point is worth it.
     """
     from scipy.special import ndtr
 
@@ -68,8 +69,7 @@ def contender(model: Model, best: Estimate, multipliers: Array, risk: float, run
         gains = gains + (means[:, 1:] - means[0, 1:]) @ multipliers[1:]
         spreads = np.sqrt(errors**2 @ multipliers**2)
         least = settings.WORTH_A_VISIT * float(multipliers @ (best.errors / model.units))
-    ratios = gains / np.maximum(spreads, 1e-12)
-    worths = chances * (gains * ndtr(ratios) + spreads * np.exp(-np.minimum(ratios**2, 1e3) / 2) / np.sqrt(2 * np.pi))
+    worths = chances * expected_improvement(gains, spreads)
     worths[~((points - answer)[:, model.coarse] != 0).any(axis=1)] = 0
     return points[worths.argmax()] if worths.max() > max(least, settings.LEAST_WORTH) else None
 

@@ -15,7 +15,7 @@ from grsm_dist.methods.auto.move import move, rows_at
 from grsm_dist.methods.auto.rows import Design, gather, lay_out
 from grsm_dist.methods.auto.state import AutoState, Tour, beginning
 from grsm_dist.methods.auto.surrogate import awaiting, fit_model
-from grsm_dist.methods.auto.survey import Survey, spread, survey_runs
+from grsm_dist.methods.auto.survey import Survey, is_surveyed, latin_spread, spread, survey_runs
 from grsm_dist.methods.base import Asking, Batch, Iteration, Problem, Search, State, Step
 from grsm_dist.methods.version import MethodVersion
 from grsm_dist.spec.values import Real, Table, Whole
@@ -82,7 +82,7 @@ class Auto(Table):
                 state = step.state
         elsewhere = np.empty((0, len(state.centre)))
         if state.tour:
-            state, elsewhere = look_elsewhere(state, search, self._runs(state, search))
+            state, elsewhere = look_elsewhere(state, state.tour, search, self._runs(state, search))
         runs = self._runs(state, search)
         if self.batch or self.asynchronous or runs + len(elsewhere) > search.remaining:
             runs = max(runs - len(elsewhere), 0)
@@ -157,7 +157,7 @@ class Auto(Table):
         problem, space, history, tour = search.problem, search.problem.space, search.history, state.tour
         rows = gather(history) if len(history.streams) else None
         runs = max(
-            in_all // (settings.SURVEY_ROUNDS if rows else settings.SURVEY_SPREAD),
+            in_all // (settings.SURVEY_ROUNDS if rows else settings.SURVEY_SPREAD if is_surveyed(space) else settings.GLOBAL_SPREAD),
             len(space.start) * (not rows),
             int(settings.FLIGHT_SHARE * history.pending.sum()) if self.asynchronous else self.batch or 0,
             2 if self.asynchronous or not self.batch else 1,
@@ -165,6 +165,8 @@ class Auto(Table):
         runs = min(runs, search.remaining if self.batch and tour else in_all - search.spent)
         if rows and np.count_nonzero(rows.counts) > len(space.start) * history.pending.any():
             design = Survey(space, rows, tour and tour.parameters).design(runs, search.rng)
+        elif tour and not rows and not is_surveyed(space) and settings.LATIN:
+            design = latin_spread(space, runs, search.rng)
         else:
             design = spread(space, runs, search.rng, history.points if history.pending.any() else None)
         yield from self._run(*lay_out(design, runs, search.spent), search, waits=False)
@@ -175,7 +177,7 @@ class Auto(Table):
             surveying=search.spent < in_all,
             start_contends=bool((point == space.start).all()),
             answer=tuple(point.tolist()),
-            tour=tour and Tour(runs=search.spent, judged=search.spent, parameters=survey.parameters if survey else ()),
+            tour=tour and Tour(runs=search.spent, parameters=survey.parameters if survey else ()),
         )
         return Step(state, point, outputs, "survey", _REASONS["survey"])
 

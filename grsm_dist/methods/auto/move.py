@@ -5,7 +5,7 @@ import numpy as np
 from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.axes import Axes
 from grsm_dist.methods.auto.lattice import best_point, contender
-from grsm_dist.methods.auto.region import next_width, resized, widened
+from grsm_dist.methods.auto.region import next_width, resized, widened, within_a_basin
 from grsm_dist.methods.auto.rows import Rows
 from grsm_dist.methods.auto.safeguards import (
     Estimate,
@@ -54,6 +54,8 @@ def move(
         width = resized(model, settings.WIDTH_FACTORS[0])
     else:
         width = next_width(model, aim.multipliers, aim.coded, back)
+    if state.tour and not blind:
+        width = within_a_basin(model, width, state.tour, search.spent / search.budget)
     start = search.problem.space.start
     contends = state.start_contends and bool(len(rows.at(start)))
     if contends:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.axes import Axes
+from grsm_dist.methods.auto.state import Tour
 from grsm_dist.methods.auto.surrogate import Model
 from grsm_dist.stats.arrays import Array
 
@@ -37,6 +38,16 @@ def resized(model: Model, growth: Array | float) -> Array:
     )
     narrowest = np.maximum(narrowest, model.axes.least(model.centre))
     return np.asarray(np.maximum(np.minimum(model.width * growth, model.axes.widest), narrowest))
+
+
+def within_a_basin(model: Model, width: Array, tour: Tour, progress: float) -> Array:
+    """Over the lengths that the survey has found, the objective changes its course, and no polynomial follows it."""
+    if not tour.parameters:
+        return width
+    space = model.space
+    lengths = np.exp(tour.parameters[0][: len(width)]) * (space.high - space.low) / model.axes.stretch(model.centre)
+    most = np.maximum(settings.BASIN * settings.BASIN_END**progress * lengths, settings.RETREAT * model.width)
+    return np.where(space.discrete, width, np.minimum(width, most))
 
 
 def widened(axes: Axes, width: Array) -> Array:

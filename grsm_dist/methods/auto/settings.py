@@ -157,6 +157,19 @@ SURVEY_CANDIDATES = 500  # points that a round picks from
 
 # Global scope
 GLOBAL_SURVEY_SHARE = 0.2  # of the budget, for the first survey of a box of real numbers
+LATIN=True
+GLOBAL_SPREAD = 2  # takes the place of SURVEY_SPREAD there
+BASIN = 0.3  # the widest half-width, in lengths of the objective's Gaussian process
+GLOBAL_OPTIMISM = 2.0  # takes the place of SURVEY_OPTIMISM
+REFINEMENTS = 2  # rounds in which the best candidates are varied
+PARENTS = 16  # the candidates that are varied
+MOST_GLOBAL_ROWS = 100  # that a Gaussian process is fitted to
+ELSEWHERE_SHARE = 0.45  # of the budget, the most that goes to the survey and to looking elsewhere
+ELSEWHERE_UNTIL = 0.7  # the share of the budget after which it only looks closer
+ELSEWHERE_WORTH = 0.3  # the least expected improvement of a run elsewhere, over the error of the local estimate
+LEAST_ELSEWHERE_WORTH = 1e-3  # the same over the objective's spread
+NEARBY = 2.0  # half-widths within which a point belongs to the local search
+LEAP = 0.5  # standard errors by which another place must be better for the search to go there
 
 # Many runs at a time
 FLIGHT_SHARE = 0.25  # of the runs in flight, chosen by one decision of an asynchronous search
@@ -168,3 +181,4 @@ SECOND_THOUGHTS = 1  # further moves after a large batch
 
 # Reused runs
 MOVES_ON_REUSED = 5  # after the first, before any new run
+BASIN_END=1

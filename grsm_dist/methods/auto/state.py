@@ -17,8 +17,8 @@ class Tour(State):
 
     runs: int = 0
     """Those that were chosen over the whole space."""
-    judged: int = 0
-    """How many of the search's runs must have been seen for all of those to have been judged."""
+    unjudged: bool = False
+    """Whether some of them have not been compared with the centre yet."""
     parameters: tuple[tuple[float, ...], ...] = ()
     """Of each output's last Gaussian process."""
 

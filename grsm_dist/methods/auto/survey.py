@@ -6,9 +6,10 @@ After an even spread, each run goes where the expected improvement times the cha
 (Schonlau, Welch and Jones 1998).
 """
 
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.axes import counts_in
@@ -16,7 +17,10 @@ from grsm_dist.methods.auto.rows import Design, Rows
 from grsm_dist.methods.base import Problem
 from grsm_dist.spec.space import Space
 from grsm_dist.stats.arrays import Array
-from grsm_dist.stats.gaussian_process import GaussianProcess, fit_gaussian_process
+from grsm_dist.stats.gaussian_process import fit_gaussian_process
+from grsm_dist.stats.improvement import expected_improvement
+
+Mask = NDArray[np.bool_]
 
 
 def is_surveyed(space: Space) -> bool:
@@ -46,6 +50,14 @@ def spread(space: Space, runs: int, rng: np.random.Generator, going: Array | Non
     return Design.apart(pool[picks[-runs:]])
 
 
+def latin_spread(space: Space, runs: int, rng: np.random.Generator) -> Design:
+    """The start and a Latin hypercube. In many inputs, points that are far apart would all lie near the corners."""
+    from scipy.stats import qmc
+
+    units = qmc.LatinHypercube(len(space.start), seed=rng).random(runs - 1)
+    return Design.apart(np.vstack([space.start, space.nearest(space.low * (1 - units) + space.high * units)]))
+
+
 def _far_apart(units: Array, picks: list[int], count: int) -> list[int]:
     from scipy.spatial.distance import cdist
 
@@ -57,74 +69,136 @@ def _far_apart(units: Array, picks: list[int], count: int) -> list[int]:
 
 
 class Survey:
-    def __init__(self, space: Space, rows: Rows, parameters: Any = None) -> None:
-        """At least one row has outputs. A run that failed counts as the worst."""
+    """A Gaussian process for each output. The objective's is on a scale of its own, on which its values spread by 1."""
+
+    def __init__(self, space: Space, rows: Rows, parameters: Sequence[Sequence[float]] | None = None) -> None:
+        """At least one row has outputs. A run that failed counts as the worst.
+
+        A global search gives the `parameters` of its last survey, or none of them at first.
+        """
         ended = rows.counts + rows.failures > 0
-        self.parameters = ()
-        self._space, self._points, self._ran = space, rows.points[ended], rows.counts[ended] > 0
-        means = rows.means[ended]
-        worst = np.append(means[self._ran, 0].max(), means[self._ran, 1:].min(axis=0))
-        self._outputs = np.where(self._ran[:, None], means, worst)
-        objective, *slacks = self._outputs.T / 2
+        self._space, self._going, self._thorough = space, rows.points[rows.pending > 0], parameters is not None
+        points, means, ran = rows.points[ended], rows.means[ended], rows.counts[ended] > 0
+        outputs = np.where(ran[:, None], means, np.append(means[ran, 0].max(), means[ran, 1:].min(axis=0)))
+        self.points, self._outputs, self._ran, counts = _thinned(space, points, outputs, ran, self._thorough)
         # Logarithms keep huge values far from the optimum, or from a boundary, from hiding what happens near it.
-        rise = objective - objective.min()
-        scaled = [
-            np.log(rise + _typical(rise)),
-            *(np.arcsinh(np.clip(each / _typical(each), -1e30, 1e30)) for each in slacks),
+        self._origins = np.append(self._outputs[:, 0].min() / 2, np.zeros(outputs.shape[1] - 1))
+        offsets = self._outputs / 2 - self._origins
+        self._typicals = np.array([_typical(each) for each in offsets.T])
+        scaled = np.arcsinh(np.clip(offsets / self._typicals, -1e30, 1e30))
+        scaled[:, 0] = np.log(offsets[:, 0] + self._typicals[0])
+        self._spreads = np.array([each.std() or 1 for each in scaled.T])
+        starts = [np.array(each) for each in parameters] if parameters else [None] * len(self._spreads)
+        self._fits = [
+            fit_gaussian_process(_in_cube(space, self.points), values, counts, start)
+            for values, start in zip((scaled / self._spreads).T, starts, strict=True)
         ]
-        self._fits = [fit_gaussian_process(_in_cube(space, self._points), each / (each.std() or 1)) for each in scaled]
-        means, chances = self._forecast(self._points)
-        safe = np.where(self._ran, np.minimum(chances, 0.5), -1)
-        self._ranking = np.lexsort([means, -safe])
-        self._best = float(means[self._ranking[0]])
+        self.means, self.errors, chances = self.forecast(self.points)
+        self.safety = np.where(self._ran, np.minimum(chances, 0.5), -1)
+        """For each row, its chance of being feasible up to a half; -1 if it failed."""
+        self.ranking = np.lexsort([self.means, -self.safety])
+
+    @property
+    def parameters(self) -> tuple[tuple[float, ...], ...]:
+        return tuple(tuple(fit.parameters.tolist()) for fit in self._fits)
 
     @property
     def best(self) -> tuple[Array, Array]:
         """The best point that was run, and its outputs there."""
-        return self._points[self._ranking[0]], self._outputs[self._ranking[0]]
+        return self.points[self.ranking[0]], self._outputs[self.ranking[0]]
 
-    def design(self, runs: int, rng: np.random.Generator) -> Design:
+    @property
+    def unit(self) -> float:
+        """What 1 on the objective's scale is worth near its lowest values."""
+        return float(2 * self._typicals[0] * self._spreads[0])
+
+    def design(
+        self, runs: int, rng: np.random.Generator, avoid: Callable[[Array], Mask] | None = None, least: float = -1.0
+    ) -> Design:
+        """Up to `runs` points, none among those to `avoid`, and each with an expected improvement over `least`."""
+        points = self._candidates(runs, rng, avoid)
+        going = self._going[-settings.SURVEY_CANDIDATES :]
+        means, covariance = self._fits[0].predict(_in_cube(self._space, np.vstack([points, going])))
+        chances, picks = self.forecast(points)[2], list[int]()
+        gains = self.means[self.ranking[0]] - means[: len(points)]
+        for run in range(-len(going), runs if len(points) else 0):
+            if run >= 0:
+                errors = np.sqrt(np.maximum(covariance.diagonal()[: len(points)], 1e-12))
+                if self._worths(gains, errors, chances).max() <= least:
+                    break
+                # Noise makes the expected improvement cling to the best point, so every other run is bolder.
+                boldness = 1 if run % 2 else settings.GLOBAL_OPTIMISM if self._thorough else settings.SURVEY_OPTIMISM
+                worths = self._worths(gains, boldness * errors, chances)
+                worths[picks if self._thorough else []] = -1
+                picks.append(int(worths.argmax()))
+            # The next pick knows how much this run will tell, though not what.
+            link = covariance[place := picks[-1] if run >= 0 else run]
+            covariance = covariance - np.outer(link, link) / (link[place] + self._fits[0].noise)
+        return Design.apart(points[picks])
+
+    def forecast(self, points: Array) -> tuple[Array, Array, Array]:
+        """The objective's mean and standard error on its own scale, and the chance that all constraints hold."""
         from scipy.special import ndtr
 
+        (means, errors), *slacks = (fit.predict_each(_in_cube(self._space, points)) for fit in self._fits)
+        return means, errors, np.prod([np.ones(len(points)), *(ndtr((m + 1e-3) / e) for m, e in slacks)], axis=0)
+
+    def estimate(self, point: Array) -> tuple[Array, Array]:
+        """Each output's mean at a point and its standard error, in the outputs' own units."""
+        found = np.array([fit.predict_each(_in_cube(self._space, point[None])) for fit in self._fits])
+        levels, errors = np.clip(found[:, :, 0].T * self._spreads, -700, 700)
+        offsets, slopes = self._typicals * np.sinh(levels), self._typicals * np.cosh(levels)
+        offsets[0], slopes[0] = np.exp(levels[0]) - self._typicals[0], np.exp(levels[0])
+        return 2 * (offsets + self._origins), 2 * slopes * errors
+
+    def _worths(self, gains: Array, errors: Array, chances: Array) -> Array:
+        # Until some point looks feasible, the only improvement is to find one.
+        any_feasible = self.safety[self.ranking[0]] >= 0.5
+        return (chances + 1e-12) * expected_improvement(gains, errors) if any_feasible else chances * errors
+
+    def _candidates(self, runs: int, rng: np.random.Generator, avoid: Callable[[Array], Mask] | None) -> Array:
         space, count = self._space, settings.SURVEY_CANDIDATES // 2
         far = space.sample(count, rng)
-        leaders = self._points[rng.choice(self._ranking[: len(self._ranking) // 4 + 1], count)]
+        leaders = self.points[rng.choice(self.ranking[: len(self.ranking) // 4 + 1], count)]
         near = space.nearest(leaders + rng.random(far.shape) ** 2 * (far - leaders))
         points = np.unique(np.vstack([far, near, self.best[0]]), axis=0)
-        means, covariance = self._fits[0].predict(_in_cube(space, points))
-        chances, picks = self._forecast(points)[1], list[int]()
-        any_feasible = self._forecast(self.best[0][None])[1][0] >= 0.5
-        for run in range(runs):
-            errors = np.sqrt(np.maximum(covariance.diagonal(), 1e-12))
-            ratios = (self._best - means) / errors
-            # Noise makes the expected improvement cling to the best point, so every other run is bolder.
-            errors, ratios = (
-                (errors, ratios) if run % 2 else (settings.SURVEY_OPTIMISM * errors, ratios / settings.SURVEY_OPTIMISM)
-            )
-            worths = (
-                (chances + 1e-12) * errors * (ratios * ndtr(ratios) + np.exp(-(ratios**2) / 2) / np.sqrt(2 * np.pi))
-            )
-            # Until some point looks feasible, the only improvement is to find one.
-            worths = worths if any_feasible else chances * errors
-            picks.append(int(worths.argmax()))
-            # The next pick knows how much this run will tell, though not what.
-            link = covariance[picks[-1]]
-            covariance = covariance - np.outer(link, link) / (link[picks[-1]] + self._fits[0].noise)
-        return Design(points[picks], np.arange(runs), twin=False)
-
-    def _forecast(self, points: Array) -> tuple[Array, Array]:
-        """The objective's mean on its own scale, and the chance that all constraints hold."""
-        units, chances = _in_cube(self._space, points), np.ones(len(points))
-        for fit in self._fits[1:]:
-            chances *= _chance_above_zero(fit, units)
-        return self._fits[0].predict(units)[0], chances
+        for left in range(settings.REFINEMENTS * self._thorough, -1, -1):
+            points = points[~avoid(points)] if avoid else points
+            if not left or not len(points):
+                break
+            # As in TuRBO, a new candidate differs from a good one in only some inputs.
+            means, errors, chances = self.forecast(points)
+            worths = self._worths(self.means[self.ranking[0]] - means, errors, chances)
+            points = points[np.argsort(-worths, kind="stable")[: max(count // 2, 2 * runs)]]
+            parents = np.vstack([points[: settings.PARENTS], self.points[self.ranking[: settings.PARENTS // 4]]])
+            parents = parents[rng.integers(len(parents), size=count)]
+            changed = rng.random(far.shape) < 1 / far.shape[1]
+            changed[np.arange(count), rng.integers(far.shape[1], size=count)] = True
+            reaches = np.where(rng.random((count, 1)) < 0.3, 1, rng.random((count, 1)) ** 2)
+            children = parents + changed * reaches * (rng.permuted(far, axis=0) - parents)
+            points = np.unique(np.vstack([points, space.nearest(children)]), axis=0)
+        return points
 
 
-def _chance_above_zero(fit: GaussianProcess, units: Array) -> Array:
-    from scipy.special import ndtr
+def _thinned(
+    space: Space, points: Array, outputs: Array, ran: Mask, thorough: bool
+) -> tuple[Array, Array, Mask, Array]:
+    """Where rows crowd, each of a few stands for those around it, with their mean. Also gives how many those are."""
+    from scipy.spatial.distance import cdist
 
-    means, covariance = fit.predict(units)
-    return np.asarray(ndtr((means + 1e-3) / np.sqrt(np.maximum(covariance.diagonal(), 1e-12))))
+    if len(points) <= (most := settings.MOST_GLOBAL_ROWS if thorough else settings.MOST_SURVEY_RUNS):
+        return points, outputs, ran, np.ones(len(points))
+    units = _in_cube(space, points)
+    kept = np.unique(_far_apart(units, [int(ran.argmax())], most))
+    owners = cdist(units, units[kept], "sqeuclidean").argmin(axis=1)
+    counted = ran == ran[kept][owners]
+    counts = np.bincount(owners[counted], minlength=len(kept))
+    means = [
+        np.bincount(owners[counted], each / counts[owners[counted]], len(kept))
+        for each in np.hstack([outputs, points])[counted].T
+    ]
+    means, middles = np.split(np.array(means).T, [outputs.shape[1]], axis=1)
+    return np.where(space.plain, space.nearest(middles), points[kept]), means, ran[kept], counts
 
 
 def _typical(values: Array) -> float:
