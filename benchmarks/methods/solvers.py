@@ -166,7 +166,7 @@ def botorch(case: Case, search: int, seed: int) -> Point:
             model,
             points,
             sampler=SobolQMCNormalSampler(torch.Size([128])),
-            objective=GenericMCObjective(lambda y, X=None: y[..., 0]),  # noqa: N803
+            objective=GenericMCObjective(lambda y, X=None: y[..., 0]),
             constraints=excesses or None,
         )
         new = optimize_acqf(worth, cube, runs, num_restarts=4, raw_samples=128, options={"maxiter": 50})[0].detach()

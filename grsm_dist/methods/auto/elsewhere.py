@@ -11,10 +11,8 @@ from grsm_dist.methods.auto.axes import Axes
 from grsm_dist.methods.auto.rows import gather
 from grsm_dist.methods.auto.state import AutoState, Tour, beginning
 from grsm_dist.methods.auto.survey import Mask, Survey
-from grsm_dist.methods.base import Search, Step
+from grsm_dist.methods.base import Search
 from grsm_dist.stats.arrays import Array
-
-_ON_THE_WAY = np.linspace(0, 1, 12)[:, None]
 
 
 def least_to_look_around(inputs: int) -> int:
@@ -25,7 +23,8 @@ def look_elsewhere(state: AutoState, tour: Tour, search: Search, runs: int) -> t
     """The state, at another centre if that has proved better; and at most `runs` points outside its region."""
     centre, budget, history = np.array(state.centre), search.budget, search.history
     nowhere = np.empty((0, len(centre)))
-    left = min(settings.ELSEWHERE_SHARE * budget - tour.runs, (settings.ELSEWHERE_UNTIL * budget - search.spent) / 2)
+    share, until, worth = settings.AMONG_SEVERAL if tour.several else settings.AROUND_ONE
+    left = min(share * budget - tour.runs, (until * budget - search.spent) / 2)
     if not state.previous or (left < 1 and not tour.unjudged):
         return state, nowhere
     axes, survey = Axes.at(search.problem, centre), Survey(search.problem.space, gather(history), tour.parameters)
@@ -34,12 +33,13 @@ def look_elsewhere(state: AutoState, tour: Tour, search: Search, runs: int) -> t
         return np.asarray((np.abs(axes.offsets(points, centre)) <= settings.NEARBY * np.array(state.width)).all(axis=1))
 
     tour = tour.but(parameters=survey.parameters, unjudged=tour.unjudged and bool(history.pending.any()) and left >= 1)
+    tour = tour.but(several=tour.several or bool(len(survey.other_basins(centre))))
     if _is_better(survey, nearby(survey.points)):
         point = survey.best[0]
         leapt = beginning(search.problem, point, surveyed=True)
         return leapt.but(surveying=False, start_contends=False, answer=tuple(point.tolist()), tour=tour), nowhere
     doubt = float(np.array(state.multipliers) @ state.previous.errors) / survey.unit
-    least = max(settings.ELSEWHERE_WORTH * doubt, settings.LEAST_ELSEWHERE_WORTH) * (survey.safety.max() >= 0.5)
+    least = worth * max(doubt, settings.LEAST_DOUBT) * (survey.safety.max() >= 0.5)
     points = survey.design(min(runs, int(left)), search.rng, nearby, least).points if left >= 1 else nowhere
     tour = tour.but(runs=tour.runs + len(points), unjudged=tour.unjudged or bool(len(points)))
     return state.but(tour=tour), points
@@ -53,16 +53,15 @@ def _is_better(survey: Survey, nearby: Mask) -> bool:
     if survey.safety[own[0]] < survey.safety[best]:
         return bool(survey.safety[best] >= 0.5)
     lead = (survey.means[own[0]] - survey.means[best]) / np.hypot(survey.errors[own[0]], survey.errors[best])
-    return bool(
-        lead > (settings.LEAP if _are_apart(survey, survey.points[own[0]], survey.points[best]) else settings.SURE)
-    )
+    (apart,) = survey.are_apart(survey.points[own[:1]], survey.points[[best]])
+    return bool(lead > (settings.LEAP if apart else settings.SURE))
 
 
-def _are_apart(survey: Survey, one: Array, other: Array) -> bool:
-    """Whether a ridge or an infeasible stretch lies between two points (Ursem's hill-valley test, 1999)."""
-    means, errors, chances = survey.forecast(one + _ON_THE_WAY * (other - one))
-    return bool((means - errors).max() > means[[0, -1]].max() or chances.min() < 0.05 * chances[[0, -1]].min())
-
-
-def other_optima(step: Step[AutoState], search: Search) -> list[tuple[Array, Array, Array]]:
-    return []
+def other_optima(tour: Tour, answer: Array, search: Search) -> list[tuple[Array, Array, Array]]:
+    """The best point that was run in each other good basin, with the outputs' estimates and standard errors there."""
+    if not (rows := gather(search.history)).counts.any():
+        return []
+    survey = Survey(search.problem.space, rows, tour.parameters)
+    points = survey.other_basins(answer)
+    good = survey.forecast(points)[0] < np.mean([survey.means[survey.ranking[0]], survey.means.max()])
+    return [(point, *survey.estimate(point)) for point in points[good][: settings.MOST_OPTIMA]]

@@ -12,7 +12,7 @@ from grsm_dist.methods.auto.axes import Axes
 from grsm_dist.methods.auto.design import first_design, least_runs, next_design, scouts
 from grsm_dist.methods.auto.elsewhere import least_to_look_around, look_elsewhere, other_optima
 from grsm_dist.methods.auto.move import move, rows_at
-from grsm_dist.methods.auto.rows import Design, gather, lay_out
+from grsm_dist.methods.auto.rows import Design, are_allowed, gather, lay_out
 from grsm_dist.methods.auto.state import AutoState, Tour, beginning
 from grsm_dist.methods.auto.surrogate import awaiting, fit_model
 from grsm_dist.methods.auto.survey import Survey, is_surveyed, latin_spread, spread, survey_runs
@@ -91,7 +91,7 @@ class Auto(Table):
         yield from self._run(points, streams, search, waits=state.idle + 1 >= settings.PATIENCE)
         step = self._decide(state, search, len(points), going)
         if step.stop and state.tour:
-            step = replace(step, optima=other_optima(step, search))
+            step = replace(step, optima=other_optima(state.tour, step.point, search))
         return step
 
     def _decide(self, state: AutoState, search: Search, runs: int, going: int) -> Step[AutoState]:
@@ -119,7 +119,7 @@ class Auto(Table):
         state = beginning(search.problem, point, surveyed=True).but(surveying=False, tour=state.tour)
         if np.count_nonzero(rows.counts) < least_runs(len(point)) and search.remaining:
             return Step(state, point, outputs, "reuse", _REASONS["reuse"])
-        step = move(state, search, self.confidence)
+        step = move(state, search, self.confidence, unvisited=True)
         for _ in range(settings.MOVES_ON_REUSED):
             step = self._again(step, search)
         return step if step.stop else replace(step, decision="reuse", reason=_REASONS["reuse"])
@@ -140,7 +140,8 @@ class Auto(Table):
             model = awaiting(fit_model(axes, rows, centre, width, state.variances, state.logged, rounds=0), rows)
             multipliers = np.array(state.multipliers) * model.units / model.units[0]
             twin = search.iteration % 2 == 0 or runs > len(width) + 3
-            design = next_design(model, multipliers, state.stride, runs, twin, rows.doubtful, search.rng)
+            again = rows.doubtful if rows.doubtful is not None and are_allowed(space, rows.doubtful)[0] else None
+            design = next_design(model, multipliers, state.stride, runs, twin, again, search.rng)
         else:
             # After a survey, the words are settled for now.
             own = width * ~(axes.words & (state.surveying is not None)) * axes.stretch(centre)
@@ -157,7 +158,14 @@ class Auto(Table):
         problem, space, history, tour = search.problem, search.problem.space, search.history, state.tour
         rows = gather(history) if len(history.streams) else None
         runs = max(
-            in_all // (settings.SURVEY_ROUNDS if rows else settings.SURVEY_SPREAD if is_surveyed(space) else settings.GLOBAL_SPREAD),
+            in_all
+            // (
+                settings.SURVEY_ROUNDS
+                if rows
+                else settings.SURVEY_SPREAD
+                if is_surveyed(space)
+                else settings.GLOBAL_SPREAD
+            ),
             len(space.start) * (not rows),
             int(settings.FLIGHT_SHARE * history.pending.sum()) if self.asynchronous else self.batch or 0,
             2 if self.asynchronous or not self.batch else 1,
@@ -165,7 +173,7 @@ class Auto(Table):
         runs = min(runs, search.remaining if self.batch and tour else in_all - search.spent)
         if rows and np.count_nonzero(rows.counts) > len(space.start) * history.pending.any():
             design = Survey(space, rows, tour and tour.parameters).design(runs, search.rng)
-        elif tour and not rows and not is_surveyed(space) and settings.LATIN:
+        elif tour and not rows and not is_surveyed(space):
             design = latin_spread(space, runs, search.rng)
         else:
             design = spread(space, runs, search.rng, history.points if history.pending.any() else None)

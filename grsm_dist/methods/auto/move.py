@@ -55,7 +55,7 @@ def move(
     else:
         width = next_width(model, aim.multipliers, aim.coded, back)
     if state.tour and not blind:
-        width = within_a_basin(model, width, state.tour, search.spent / search.budget)
+        width = within_a_basin(model, width, state.tour, rows.pure_error, search.spent / search.budget)
     start = search.problem.space.start
     contends = state.start_contends and bool(len(rows.at(start)))
     if contends:
@@ -167,7 +167,7 @@ def _fit_or_go_back(state: AutoState, axes: Axes, rows: Rows, unvisited: bool) -
     unrunnable = not (len(rows.at(centre)) or rows.awaits(centre) or unvisited)
     if state.previous is None and unrunnable:
         ran = rows.points[(rows.counts > 0) & (rows.jumps == 0)]
-        centre = ran[np.argmin((model.coded(ran) ** 2).sum(axis=1))]
+        centre = model.space.nearest(ran[np.argmin((model.coded(ran) ** 2).sum(axis=1))])
     elif state.previous and (
         (unrunnable and model.failure_model) or is_worse(model, here, state.previous, np.array(state.multipliers))
     ):

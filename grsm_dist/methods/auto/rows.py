@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from grsm_dist.methods.auto import settings
 from grsm_dist.methods.base import History
+from grsm_dist.spec.space import Space
 from grsm_dist.stats.arrays import Array
 
 
@@ -47,6 +48,8 @@ class Rows:
     headroom: Array
     """For a slack with just two values, how near zero is to the nearer one; else zero."""
     constant: NDArray[np.bool_]
+    pure_error: float
+    """The deviation of the objective between twins; infinite if there are none."""
     cliff: bool = False
     """Whether some of the failures are runs beyond a cliff."""
     doubtful: Array | None = None
@@ -60,6 +63,12 @@ class Rows:
     def at(self, point: Array) -> NDArray[np.intp]:
         """The rows at this very point that have outputs, and no jump."""
         return np.flatnonzero((self.points == point).all(axis=1) & (self.counts > 0) & (self.jumps == 0))
+
+
+def are_allowed(space: Space, points: Array) -> NDArray[np.bool_]:
+    """A reused run may lie where this study can make none."""
+    points = np.atleast_2d(points)
+    return np.asarray(((space.low <= points) & (points <= space.high)).all(axis=1) & space.allowed(points))
 
 
 def lay_out(design: Design, runs: int, spent: int) -> tuple[Array, list[int]]:
@@ -92,23 +101,23 @@ def gather(history: History) -> Rows:
     # An output with two values has a variance that its mean decides, however long it has shown only one of them. For a
     # slack the mean that matters is zero. Any other gets the variance of one odd run among all.
     least = np.where(straddles, np.sqrt(np.abs(low)) * np.sqrt(np.abs(high)), (high / 2 - low / 2) / np.sqrt(len(good)))
-    most = _most_noise(means, counts * (blocks >= 0), blocks)  # Reused runs have no twins.
+    pure, most = _pure_error(means, counts * (blocks >= 0), blocks)  # Reused runs have no twins.
     limits = np.column_stack([least * two_valued, np.where(two_valued, np.inf, most)])
     headroom = np.minimum(-low, high) * straddles
     pending = np.add.reduceat(history.pending.astype(float), starts)
     tallies = counts, sizes - counts - pending, pending
-    return Rows(points[starts], means, *tallies, blocks, np.zeros(len(starts)), limits, headroom, low == high)
+    return Rows(points[starts], means, *tallies, blocks, np.zeros(len(starts)), limits, headroom, low == high, pure[0])
 
 
-def _most_noise(means: Array, counts: Array, blocks: NDArray[np.int64]) -> Array:
-    """An upper confidence limit from pure error. Without it, a region that is too wide passes its misfit off as noise,
-    and noise makes it wider still."""
+def _pure_error(means: Array, counts: Array, blocks: NDArray[np.int64]) -> tuple[Array, Array]:
+    """Each output's deviation between twins, and an upper confidence limit for it. Without that limit, a region that
+    is too wide passes its misfit off as noise, and noise makes it wider still."""
     from scipy.special import chdtri
 
     twins = np.flatnonzero((np.diff(blocks) < 0) & (counts[1:] * counts[:-1] > 0))[-settings.TWINS :]
     if not len(twins):
-        return np.full(means.shape[1], np.inf)
+        return np.full(means.shape[1], np.inf), np.full(means.shape[1], np.inf)
     gaps = np.abs(means[twins] - means[twins + 1]) / np.sqrt(1 / counts[twins] + 1 / counts[twins + 1])[:, None]
-    return np.asarray(
-        np.maximum(np.hypot.reduce(gaps) / np.sqrt(chdtri(len(gaps), settings.NOISE_LIMIT_LEVEL)), gaps[-1])
-    )
+    size = np.hypot.reduce(gaps)
+    limit = np.maximum(size / np.sqrt(chdtri(len(gaps), settings.NOISE_LIMIT_LEVEL)), gaps[-1])
+    return size / np.sqrt(len(gaps)), limit

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from grsm_dist.methods.auto import settings
-from grsm_dist.methods.auto.rows import Rows
+from grsm_dist.methods.auto.rows import Rows, are_allowed
 from grsm_dist.methods.auto.surrogate import Model, refitted
 from grsm_dist.methods.base import State
 from grsm_dist.stats.arrays import Array
@@ -78,7 +78,9 @@ def _surprises(model: Model, rows: Rows, row: int | np.integer[Any]) -> bool:
 
 def best_of_those_run(model: Model, rows: Rows, near: Estimate, confidence: float) -> Estimate:
     """Of the points near this one that were run without mishap, the best that is safe, or else the safest."""
-    good = np.flatnonzero((rows.counts > 0) & (rows.jumps == 0))
+    good = np.flatnonzero((rows.counts > 0) & (rows.jumps == 0) & are_allowed(model.space, rows.points))
+    if not len(good):
+        return near
     coded = model.coded(rows.points[good])
     if model.failure_model and not (rows.cliff or model.failure_model.odds.separated):
         # A run that got through where most fail was lucky.

@@ -157,17 +157,22 @@ SURVEY_CANDIDATES = 500  # points that a round picks from
 
 # Global scope
 GLOBAL_SURVEY_SHARE = 0.2  # of the budget, for the first survey of a box of real numbers
-LATIN=True
 GLOBAL_SPREAD = 2  # takes the place of SURVEY_SPREAD there
-BASIN = 0.3  # the widest half-width, in lengths of the objective's Gaussian process
 GLOBAL_OPTIMISM = 2.0  # takes the place of SURVEY_OPTIMISM
 REFINEMENTS = 2  # rounds in which the best candidates are varied
 PARENTS = 16  # the candidates that are varied
 MOST_GLOBAL_ROWS = 100  # that a Gaussian process is fitted to
-ELSEWHERE_SHARE = 0.45  # of the budget, the most that goes to the survey and to looking elsewhere
-ELSEWHERE_UNTIL = 0.7  # the share of the budget after which it only looks closer
-ELSEWHERE_WORTH = 0.3  # the least expected improvement of a run elsewhere, over the error of the local estimate
-LEAST_ELSEWHERE_WORTH = 1e-3  # the same over the objective's spread
+# The most of the budget that goes to the survey and to looking elsewhere; the share of it after which the search only
+# looks closer; and the least expected improvement of a run elsewhere, over the error of the local estimate
+AROUND_ONE = 0.4, 0.6, 0.2  # while one basin has been seen
+AMONG_SEVERAL = 0.6, 0.75, 0.03  # once there are more
+LEAST_DOUBT = 3e-3  # the least that this error is taken to be, over the objective's spread
+GULF = 0.05  # a chance of feasibility between two points, over theirs, under which they lie in different basins
+NEAREST_BETTER = 3  # rows that another must lie apart from, to be the best of a basin
+MOST_OPTIMA = 5  # that the answer names beside itself
+BASIN = 0.5  # the widest half-width, in lengths of the objective's Gaussian process
+NARROWING = 0.12  # what is left of that at the end of the budget, among ripples
+RIPPLED = 1.4  # the objective's scatter over its pure error, from which it counts in full as rippled
 NEARBY = 2.0  # half-widths within which a point belongs to the local search
 LEAP = 0.5  # standard errors by which another place must be better for the search to go there
 
@@ -181,4 +186,3 @@ SECOND_THOUGHTS = 1  # further moves after a large batch
 
 # Reused runs
 MOVES_ON_REUSED = 5  # after the first, before any new run
-BASIN_END=1

@@ -19,6 +19,8 @@ class Tour(State):
     """Those that were chosen over the whole space."""
     unjudged: bool = False
     """Whether some of them have not been compared with the centre yet."""
+    several: bool = False
+    """Whether more than one basin has been seen."""
     parameters: tuple[tuple[float, ...], ...] = ()
     """Of each output's last Gaussian process."""
 

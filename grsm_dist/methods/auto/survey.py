@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.axes import counts_in
-from grsm_dist.methods.auto.rows import Design, Rows
+from grsm_dist.methods.auto.rows import Design, Rows, are_allowed
 from grsm_dist.methods.base import Problem
 from grsm_dist.spec.space import Space
 from grsm_dist.stats.arrays import Array
@@ -21,6 +21,7 @@ from grsm_dist.stats.gaussian_process import fit_gaussian_process
 from grsm_dist.stats.improvement import expected_improvement
 
 Mask = NDArray[np.bool_]
+_ON_THE_WAY = np.linspace(0, 1, 12)[:, None, None]
 
 
 def is_surveyed(space: Space) -> bool:
@@ -96,6 +97,8 @@ class Survey:
         self.means, self.errors, chances = self.forecast(self.points)
         self.safety = np.where(self._ran, np.minimum(chances, 0.5), -1)
         """For each row, its chance of being feasible up to a half; -1 if it failed."""
+        if self._thorough and (allowed := are_allowed(space, self.points)).any():
+            self.safety[~allowed] = -1
         self.ranking = np.lexsort([self.means, -self.safety])
 
     @property
@@ -104,8 +107,8 @@ class Survey:
 
     @property
     def best(self) -> tuple[Array, Array]:
-        """The best point that was run, and its outputs there."""
-        return self.points[self.ranking[0]], self._outputs[self.ranking[0]]
+        """The best point that was run, or the nearest allowed one if that was reused; and that run's outputs."""
+        return self._space.nearest(self.points[self.ranking[0]]), self._outputs[self.ranking[0]]
 
     @property
     def unit(self) -> float:
@@ -142,6 +145,32 @@ class Survey:
 
         (means, errors), *slacks = (fit.predict_each(_in_cube(self._space, points)) for fit in self._fits)
         return means, errors, np.prod([np.ones(len(points)), *(ndtr((m + 1e-3) / e) for m, e in slacks)], axis=0)
+
+    def are_apart(self, some: Array, others: Array) -> Mask:
+        """For each pair, whether a ridge or an infeasible stretch lies between (Ursem's hill-valley test, 1999)."""
+        ways = some + _ON_THE_WAY * (others - some)
+        means, errors, chances = (each.reshape(len(ways), -1) for each in self.forecast(np.vstack(list(ways))))
+        ridge = (means - errors).max(axis=0) > means[[0, -1]].max(axis=0)
+        return np.asarray(ridge | (chances.min(axis=0) < settings.GULF * chances[[0, -1]].min(axis=0)))
+
+    def other_basins(self, point: Array) -> Array:
+        """The best row of each, best first: feasible, and apart from `point` and from the nearest rows that are better.
+
+        That is nearest-better clustering (Preuss 2010).
+        """
+        from scipy.spatial.distance import cdist
+
+        ranking = self.ranking[self.safety[self.ranking] >= 0.5]
+        points = np.vstack([point, self.points[ranking]])
+        distances = cdist(*[_in_cube(self._space, points) / self._fits[0].lengths] * 2)
+        distances[np.triu_indices(len(points))] = np.inf
+        # A place that is no better row has an infinite distance, and stands for `point`.
+        nearest = np.argsort(distances, axis=1, kind="stable")[:, : settings.NEAREST_BETTER]
+        nearest[np.isinf(np.take_along_axis(distances, nearest, axis=1))] = 0
+        heads = np.arange(1, len(points))
+        for better in (*nearest.T, 0 * nearest[:, 0]):
+            heads = heads[self.are_apart(points[heads], points[better[heads]])] if len(heads) else heads
+        return points[heads]
 
     def estimate(self, point: Array) -> tuple[Array, Array]:
         """Each output's mean at a point and its standard error, in the outputs' own units."""
