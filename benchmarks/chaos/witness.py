@@ -3,6 +3,7 @@
 import contextlib
 from collections import Counter
 
+import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import fs
@@ -22,7 +23,7 @@ class Log:
         self._path, self._offset = control / "log", 0
         self.began, self.ended = Counter(), Counter()
         self.running = set()
-        """The processes that have begun a run and not ended it. Some have been killed."""
+        """The processes that have begun a run and not ended it."""
         self.latest = 0.0
         """When the latest of the runs that have ended began."""
         self.beginnings = []
@@ -43,6 +44,7 @@ class Log:
                 self.ended[run] += 1
                 self.running.discard(int(pid))
                 self.latest = max(self.latest, self._since[pid])
+        self.running = set(filter(psutil.pid_exists, self.running))  # The id of a killed one is soon used again.
         return self
 
 
