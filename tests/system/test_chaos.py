@@ -25,7 +25,9 @@ def campaign(tmp_path_factory):
         process.terminate()
 
 
-def test_a_minute_without_s3_costs_no_run(s3, tmp_path, local_result, monkeypatch):
+def test_a_minute_without_s3_costs_no_run(s3, tmp_path, tmp_path_factory, local_result, monkeypatch):
+    # In the repository, the files that the campaign reads would count as the simulator's.
+    monkeypatch.chdir(tmp_path_factory.mktemp("empty"))
     folder, runs = "s3://studies/a minute away", len(Study.open(local_result).runs)
     logged = sets(simulator__params__log=tmp_path / "calls", simulator__params__sleep=65 / runs)
     with relay_to(os.environ["AWS_ENDPOINT_URL"]) as relay:
@@ -34,6 +36,7 @@ def test_a_minute_without_s3_costs_no_run(s3, tmp_path, local_result, monkeypatc
         said = grsm_here("run", write_study(tmp_path), "--out", folder, "--inline", *logged).stderr
         assert said.count("kept in memory") == said.count("works again") == 1
         assert len((tmp_path / "calls").read_text().splitlines()) == runs
+        assert Study.open(folder).runs.started.sort_values().diff().max().total_seconds() < 30, "it stood still"
         assert_same_result(folder, local_result)
         assert "passed" in grsm_here("audit", folder).stdout
 
