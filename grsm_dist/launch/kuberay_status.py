@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -21,7 +21,12 @@ def kubectl(place: Mapping[str, str | None]) -> list[str]:
 
 
 def look(job: Job) -> Standing:
-    if not (found := _get(job, "rayjob", job.id, "--ignore-not-found")):
+    try:
+        found = _get(job, "rayjob", job.id, "--ignore-not-found")
+    except ClusterError as error:
+        # Jobs go on while the API server is away, or the user's credentials have expired.
+        return Standing("unknown", str(error), may_live=_knows_context(job))
+    if not found:
         return Standing("ended", "Kubernetes no longer lists it")
     status = found.get("status", {})
     stage, driver = status.get("jobDeploymentStatus") or "New", status.get("jobStatus")
@@ -36,17 +41,27 @@ def look(job: Job) -> Standing:
         return Standing("queued", stage, cause="the RayJob is suspended")
     if since := status.get("jobStatusCheckFailureStartTime"):
         return Standing("queued", stage, cause=f"Ray's head has not answered since {since}")
-    if stage == "Running" and driver in ("RUNNING", "SUCCEEDED"):
-        workers = _pods(job, f"ray.io/cluster={status.get('rayClusterName')},ray.io/node-type=worker")
-        none_works = not any(pod.get("status", {}).get("phase") == "Running" for pod in workers)
-        if none_works and (cause := next(_obstacles(workers), "")):
-            return Standing("queued", f"{stage}, with no worker", cause=cause)
-        return Standing("running", stage)
-    pods = _pods(job, f"job-name={job.id}" if stage == "Running" else f"ray.io/cluster={status.get('rayClusterName')}")
-    conditions = status.get("rayClusterStatus", {}).get("conditions", ())
-    refused = (each["message"] for each in conditions if (each["type"], each["status"]) == ("ReplicaFailure", "True"))
-    detail = f"{stage}, driver {driver or 'not started'}" if stage == "Running" else stage
-    return Standing("queued", detail, cause=next(_obstacles(pods), "") or next(refused, ""))
+    cluster = f"ray.io/cluster={status.get('rayClusterName')}"
+    if stage != "Running":
+        return Standing("queued", stage, cause=_obstacle(_listed(job, "pods", cluster)) or _refusal(status))
+    if driver not in ("RUNNING", "SUCCEEDED"):
+        submitters = _listed(job, "pods", f"job-name={job.id}")
+        cause = _obstacle(submitters) if submitters else _submitter_refusal(job)
+        return Standing("queued", f"{stage}, driver {driver or 'not started'}", cause=cause)
+    workers = _listed(job, "pods", f"{cluster},ray.io/node-type=worker")
+    none_works = not any(pod.get("status", {}).get("phase") == "Running" for pod in workers)
+    if none_works and (cause := _obstacle(workers) or _refusal(status)):
+        return Standing("queued", f"{stage}, with no worker", cause=cause)
+    return Standing("running", stage)
+
+
+def _knows_context(job: Job) -> bool:
+    """A context that is gone probably went with its cluster, or this is another machine."""
+    try:
+        contexts = ask(["kubectl", "config", "get-contexts", "--output=name"], "cannot ask kubectl", IF_MISSING)
+    except ClusterError:
+        return False
+    return job.cluster.get("context") in contexts.splitlines()
 
 
 def _get(job: Job, *what: str) -> dict[str, Any]:
@@ -57,15 +72,29 @@ def _get(job: Job, *what: str) -> dict[str, Any]:
     raise ClusterError(f"kubectl did not answer with a {what[0]}: {answer[:200]}")
 
 
-def _pods(job: Job, selector: str) -> list[dict[str, Any]]:
+def _listed(job: Job, kind: str, selector: str, by: str = "--selector") -> list[dict[str, Any]]:
     try:
-        return list(_get(job, "pods", f"--selector={selector}").get("items", ()))
+        return list(_get(job, kind, f"{by}={selector}").get("items", ()))
     except ClusterError:  # The user may be allowed RayJobs alone.
         return []
 
 
-def _obstacles(pods: list[dict[str, Any]]) -> Iterator[str]:
-    """Why pods do not start, such as an image that cannot be pulled, a missing Secret or no node with room."""
+def _refusal(status: dict[str, Any]) -> str:
+    """Why the operator cannot even create one of Ray's pods, such as a quota."""
+    conditions = status.get("rayClusterStatus", {}).get("conditions", ())
+    refused = (each["message"] for each in conditions if (each["type"], each["status"]) == ("ReplicaFailure", "True"))
+    return next(refused, "")
+
+
+def _submitter_refusal(job: Job) -> str:
+    """The same for the submitter's pod, of which only the events of its Kubernetes Job tell."""
+    selector = f"involvedObject.kind=Job,involvedObject.name={job.id},reason=FailedCreate"
+    events = _listed(job, "events", selector, by="--field-selector")
+    return str(events[-1].get("message", "")) if events else ""
+
+
+def _obstacle(pods: list[dict[str, Any]]) -> str:
+    """Why a pod does not start, such as an image that cannot be pulled, a missing Secret or no node with room."""
     for pod in pods:
         status = pod.get("status", {})
         containers = [*status.get("initContainerStatuses", ()), *status.get("containerStatuses", ())]
@@ -73,7 +102,8 @@ def _obstacles(pods: list[dict[str, Any]]) -> Iterator[str]:
         waits += [each for each in status.get("conditions", ()) if _finds_no_node(each)]
         for wait in waits:
             if wait.get("reason") not in (None, *_STARTING):
-                yield f"pod {pod['metadata']['name']}: {wait['reason']}: {wait.get('message', '')}".rstrip(": ")
+                return f"pod {pod['metadata']['name']}: {wait['reason']}: {wait.get('message', '')}".rstrip(": ")
+    return ""
 
 
 def _finds_no_node(condition: dict[str, Any]) -> bool:

@@ -66,6 +66,20 @@ def test_a_job_is_followed_and_deleted_in_the_context_that_it_was_made_in(submit
     assert_same_result("out", local_result)
 
 
+def test_no_driver_starts_while_the_jobs_cluster_is_known_but_silent(submit):
+    submit()
+    kubectl("config", "set-context", "lab", "--cluster=away")
+    try:
+        assert "or remove job.json if you know" in grsm_here("resume", "out", "--inline", expect=2).stderr
+    finally:
+        kubectl("config", "set-context", "lab", "--cluster=lab")
+    kubectl("config", "rename-context", "lab", "another")
+    try:
+        assert "cannot tell whether the earlier job" in grsm_here("resume", "out", "--inline").stderr
+    finally:
+        kubectl("config", "rename-context", "another", "lab")
+
+
 def test_every_key_gives_pods_that_kubernetes_takes_and_that_can_pull_the_image(submit, tmp_path):
     every_key = re.sub(r"(?m)^# (\w+ = |\[)", r"\1", (ROOT / "cluster/kuberay.toml").read_text())
     create("ServiceAccount", "grsm", "simulation", imagePullSecrets=[{"name": "registry"}])
@@ -92,6 +106,9 @@ def test_a_job_whose_submitter_cannot_start_is_not_running(submit):
     name = submit()["id"]
     set_status("rayjob", name, jobDeploymentStatus="Running")
     assert (status()["job"]["state"], status()["job"]["error"]) == ("queued", None)
+    about = {"kind": "Job", "name": name, "namespace": "lab"}
+    create("Event", f"{name}.1", involvedObject=about, reason="FailedCreate", message="exceeded quota")
+    assert status()["job"]["error"] == "exceeded quota"
     pod(f"{name}-submitter", {"job-name": name}, NO_IMAGE)
     assert status()["state"] == "interrupted"
     assert "-submitter: ImagePullBackOff: no access" in grsm_here("status", "out").stdout
@@ -115,10 +132,11 @@ def test_a_job_is_not_running_while_no_worker_can_start(submit):
 def test_each_of_the_operators_statuses_is_told_with_its_cause(submit):
     name = submit()["id"]
     quota = {"type": "ReplicaFailure", "status": "True", "reason": "FailedCreateHeadPod", "message": "exceeded quota"}
-    no_head = {"conditions": [{**quota, "lastTransitionTime": "2020-01-01T00:00:00Z"}]}
+    no_pod = {"conditions": [{**quota, "lastTransitionTime": "2020-01-01T00:00:00Z"}]}
     for stage, more, expected, cause in [
         ("Initializing", {}, "running queued", None),
-        ("Initializing", {"rayClusterStatus": no_head}, "interrupted queued", "exceeded quota"),
+        ("Initializing", {"rayClusterStatus": no_pod}, "interrupted queued", "exceeded quota"),
+        ("Running", {**RUNNING, "rayClusterStatus": no_pod}, "interrupted queued", "exceeded quota"),
         ("Running", {"jobStatus": "FAILED"}, "running queued", None),
         ("Retrying", {}, "running queued", None),
         ("Suspended", {}, "interrupted queued", "suspended"),
