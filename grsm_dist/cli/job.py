@@ -14,7 +14,7 @@ from grsm_dist.errors import GrsmError, StoreAwayError
 from grsm_dist.launch.protocol import OWN_JOB, REQUEUES, STORE_AWAY, STORE_UNREACHED
 
 _LOCK_SECONDS = 60
-_PAUSE_SECONDS = 120
+_FIRST_PAUSE, _LONGEST_PAUSE = 2, 120
 
 
 def _await_folder(folder: str) -> None:
@@ -61,10 +61,11 @@ def main() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"Error: {python} is too old. grsm-dist needs 3.11 or later")
     try:
-        code = _resume(folder)
+        code, pause = _resume(folder), _FIRST_PAUSE
         for _ in range(int(os.environ.get(REQUEUES, 0)) if code == STORE_AWAY else 0):
-            print(f"The study's storage is away. The job tries again in {_PAUSE_SECONDS} s.", file=sys.stderr)
-            time.sleep(_PAUSE_SECONDS)
+            print(f"The study's storage is away. The job tries again in {pause} s.", file=sys.stderr)
+            time.sleep(pause)
+            pause = min(2 * pause, _LONGEST_PAUSE)
             if (code := _resume(folder)) not in (STORE_AWAY, STORE_UNREACHED):
                 break
         sys.exit(code)

@@ -24,7 +24,7 @@ def drive(submit, program, monkeypatch):
     program("squeue", "print('7|RUNNING|None')")
     inline = backends.Backend(None, None, True)
     monkeypatch.setattr(backends, "Backend", lambda *_: inline)
-    monkeypatch.setattr(job, "_PAUSE_SECONDS", 0)
+    monkeypatch.setattr(job, "_FIRST_PAUSE", 0)
 
     def run(**variables):
         with monkeypatch.context() as patch:

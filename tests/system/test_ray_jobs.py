@@ -1,6 +1,7 @@
 """Studies submitted to Ray Jobs, on the practice cluster."""
 
 import json
+import os
 import shlex
 import shutil
 import subprocess
@@ -15,6 +16,7 @@ import pytest
 from grsm_dist import Study
 from grsm_dist.errors import ClusterError
 from tests.support.studies import ROOT, STUDY, assert_same_result, grsm, grsm_here, wait_until, write_study
+from tests.system.s3_server import relay_to
 from tests.system.servers import free_port
 from tests.system.submitted import AWKWARD, HeldStudy, holds_text, write_profile
 
@@ -119,6 +121,21 @@ def test_a_cancelled_study_on_s3_continues_when_it_is_submitted_again(practice, 
     assert_same_result(study.out, local_result)
     assert len(study.calls()) - called == len(study.stored()) - stored
     assert study.submit(practice.profile)["job"] is None
+
+
+def test_a_job_whose_storage_stays_away_starts_its_driver_again(practice, tmp_path, local_result):
+    study = HeldStudy.write(tmp_path, "s3://studies/away")
+    with relay_to(os.environ["AWS_ENDPOINT_URL"]) as relay:
+        keys = {"env.AWS_ENDPOINT_URL": relay.url, "env.GRSM_STORAGE_WAIT": "1"}
+        job = study.submit(practice.changed_profile(tmp_path / "ray.toml", **keys))["job"]
+        log = practice.folder / f"scratch/head/session_latest/logs/job-driver-{job['id']}.log"
+        study.wait_for_stall()
+        relay.fault = "slow down"
+        study.release()
+        study.wait(lambda: "The job tries again" in log.read_text())
+        relay.fault = None
+        study.wait_for_end()
+    assert_same_result(study.out, local_result)
 
 
 def test_files_pip_and_env_take_effect_on_the_workers(practice, tmp_path):
