@@ -91,7 +91,8 @@ def slurm_server():
 def restart(job, *settings):
     """Cuts short the two minutes for which Slurm keeps a requeued job waiting.
 
-    A node refuses a job whose credential is from the same second in which it revoked the last one.
+    A node refuses a job whose credential is from the same second in which it revoked the last one. The job then fails
+    before its script runs, and slurmctld logs "Job credential revoked". The two minutes keep users clear of that.
     """
     wait_until(lambda: slurm("squeue", "--noheader", f"--jobs={job}", "--format=%T") == "PENDING")
     time.sleep(1)

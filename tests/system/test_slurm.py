@@ -3,7 +3,6 @@ import os
 import re
 import shutil
 import signal
-import subprocess
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -116,9 +115,9 @@ def raylets_of(job, node):
     return [process for process in ours if process.command.partition(" ")[0].endswith("/raylet")]
 
 
-def test_every_node_works_within_its_memory_and_the_loss_of_the_first_requeues(profile, tmp_path, local_result):
+def test_every_node_works_within_its_memory_and_one_whose_ray_ends_joins_again(profile, tmp_path, local_result):
     study = HeldStudy.write(tmp_path)
-    outer = {"SLURM_JOB_ID": "999", "SLURM_MEM_PER_NODE": "100", "SLURM_RESTART_COUNT": "99", "SBATCH_NO_KILL": "set"}
+    outer = {"SLURM_JOB_ID": "999", "SLURM_MEM_PER_NODE": "100"}
     job = study.submit(profile(nodes=2, sbatch=["--gpus=2", "--mem-per-cpu=4000"]), env=outer)["job"]["id"]
     wait_for_both_nodes(study)
     for node in ("n1", "n2"):
@@ -129,15 +128,7 @@ def test_every_node_works_within_its_memory_and_the_loss_of_the_first_requeues(p
     called = len(study.calls())
     os.kill(raylet.pid, signal.SIGTERM)  # It leaves in good order, which `ray start --block` takes no notice of.
     study.wait(lambda: "n2" in {call[3] for call in study.calls()[called:]})
-
-    slurm("scontrol", "update", "node=n1", "state=down", "reason=lost")
-    try:
-        study.wait(lambda: study.status()["job"]["state"] == "queued", seconds=120)
-    finally:
-        subprocess.run(["scontrol", "update", "node=n1", "state=resume"])  # It may be back by itself.
-    wait_until(lambda: not processes_of(job))
     study.release()
-    restart(job)
     study.wait_for_end()
     assert_same_result(study.out, local_result)
 

@@ -23,6 +23,7 @@ if [[ $2 == ray.scripts.scripts ]]; then
     trap 'kill $(jobs -p)' EXIT
     for option; do [[ $option == --temp-dir=* ]] && ray=${{option#*=}}; done
     mkdir "$ray" && echo 127.0.0.1:1 >"$ray/ray_current_cluster"
+    echo "$@" >"options-$SLURMD_NODENAME"
     touch "ray-on-$SLURMD_NODENAME"
     wait
 elif [[ $3 == grsm_dist.cli.job ]]; then
@@ -73,6 +74,42 @@ def wait_for_requeue(study, job, count=1):
     assert study.status()["state"] == "running"
 
 
+def wait_for_ray(study):
+    study.wait(lambda: Path("ray-on-n1").exists() and Path("ray-on-n2").exists(), seconds=60)
+
+
+def test_a_job_that_loses_its_first_node_gives_the_others_back_and_is_requeued(study, monkeypatch):
+    monkeypatch.setenv("SBATCH_NO_KILL", "set")
+    job = start(study, nodes=2)
+    wait_for_ray(study)
+    slurm("scontrol", "update", "node=n1", "state=down", "reason=lost")
+    try:
+        wait_for_requeue(study, job)
+        assert slurm("sinfo", "--noheader", "--nodes=n2", "--format=%T") == "idle"
+    finally:
+        subprocess.run(["scontrol", "update", "node=n1", "state=resume"])  # It may be back by itself.
+
+
+@pytest.mark.parametrize(
+    ("option", "outer"),
+    [("--gpus=2", {}), ("--mem-per-cpu=2000", {"SLURM_JOB_ID": "999", "SLURM_MEM_PER_NODE": "100"})],
+    ids=["a total of GPUs", "from inside an allocation"],
+)
+def test_every_node_gets_its_ray(option, outer, study, monkeypatch):
+    for name, value in outer.items():
+        monkeypatch.setenv(name, value)
+    start(study, option, nodes=2)
+    wait_for_ray(study)
+
+
+def test_each_node_offers_runs_its_memory_less_what_ray_needs(study):
+    start(study, "--mem=4000", nodes=2)
+    wait_for_ray(study)
+    for node in ("n1", "n2"):
+        sizes = dict(re.findall(r"--(\S*memory)=(\d+)", Path(f"options-{node}").read_text()))
+        assert 2e9 < int(sizes["memory"]) < 4000 * 2**20 - int(sizes["object-store-memory"]) - 410e6
+
+
 @pytest.mark.parametrize(
     ("setup", "cause"),
     [("export SLURM_GPUS=9", "srun: error"), ("touch no-ray-on-n2", "Ray did not start on n2: No module named ray")],
@@ -85,7 +122,7 @@ def test_a_job_that_cannot_use_its_other_nodes_gives_them_back_and_says_why(setu
 
 def test_a_job_whose_other_nodes_stop_working_requeues_itself(study):
     job = start(study, nodes=2, setup=["echo >shell $$"])
-    wait_until(Path("ray-on-n2").exists)
+    wait_for_ray(study)
     wait_until(lambda: any("joined" in path.read_text() for path in _said_by_srun()))
     slurm("scancel", "--signal=KILL", f"{job}.0")
     wait_for_requeue(study, job)
