@@ -7,8 +7,9 @@ from typing import Annotated
 
 import typer
 
-from grsm_dist.cli.options import AcceptChanges, Folder, Json, Out, Set, StudyFile
+from grsm_dist.cli.options import AcceptChanges, Folder, Json, Out, Reuse, Set, StudyFile
 from grsm_dist.cli.output import print_error, print_json, print_line
+from grsm_dist.cli.reusing import offering_reuse
 from grsm_dist.spec.reading import parse_overrides
 
 To = Annotated[Path, typer.Option("--to", metavar="PROFILE", help="The cluster's profile.", show_default=False)]
@@ -25,18 +26,20 @@ def submit(
     to: To,
     out: Out = None,
     overrides: Set = None,
+    reuse: Reuse = None,
     accept_changes: AcceptChanges = False,
     dry_run: DryRun = False,
     as_json: Json = False,
 ) -> None:
     """Hand a study to Ray Jobs, Slurm or Kubernetes. On a folder that holds it already, continue it."""
     from grsm_dist.driver.request import default_folder, from_file
+    from grsm_dist.driver.reuse.sources import sources_of
     from grsm_dist.launch.base import Handover
     from grsm_dist.launch.profiles import read_profile
     from grsm_dist.store.files import files_at
 
     profile = read_profile(to)
-    request = from_file(file, parse_overrides(overrides))
+    request = from_file(file, parse_overrides(overrides), reuse=sources_of(reuse))
     files = files_at(out or default_folder(file))
     if dry_run:
         handover = Handover.of(files.absolute)
@@ -52,7 +55,7 @@ def submit(
     from grsm_dist.launch import jobs
     from grsm_dist.reporting.progress_bar import showing_progress
 
-    with showing_progress(wanted=False) as observer:
+    with showing_progress(wanted=False) as observer, offering_reuse():
         report = jobs.submit(request, files, profile, observer, accept_changes)
     if as_json:
         print_json({"folder": files.location, "job": report and dataclasses.asdict(report)})
