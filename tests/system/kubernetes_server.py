@@ -3,16 +3,19 @@
 import contextlib
 import gzip
 import json
+import os
 import secrets
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
 from tests.support.studies import ROOT, wait_until
 from tests.system.servers import free_port, serving
 
-DEFINITION = ROOT.parent / "shared/reference/kuberay/ray.io_rayjobs.yaml.gz"
+_BESIDE_THE_CHECKOUT = ROOT.parent / "shared/reference/kuberay/ray.io_rayjobs.yaml.gz"
+DEFINITION = Path(os.environ.get("GRSM_RAYJOB_SCHEMA") or _BESIDE_THE_CHECKOUT).absolute()
 
 
 def kubectl(*arguments, text=""):
@@ -39,7 +42,7 @@ def kubernetes_server(folder):
     if missing := [name for name in ("etcd", "kube-apiserver", "kubectl", "openssl") if not shutil.which(name)]:
         pytest.skip(f"needs {', '.join(missing)}: conda-forge's etcd, kubernetes-server and kubernetes-client")
     if not DEFINITION.exists():
-        pytest.skip(f"needs KubeRay's RayJob definition at {DEFINITION}")
+        pytest.skip(f"needs KubeRay's RayJob definition at {DEFINITION}, or where GRSM_RAYJOB_SCHEMA says")
     client, peer, port, closed = (free_port() for _ in range(4))
     token, key = secrets.token_hex(16), folder / "accounts.key"
     (folder / "tokens.csv").write_text(f"{token},tests,1,system:masters\n")
@@ -65,7 +68,8 @@ def kubernetes_server(folder):
         patch.setenv("KUBECONFIG", str(folder / "config"))
         patch.setenv("KUBECACHEDIR", str(folder / "cache"))
         wait_until(lambda: _succeeds("get", "--raw=/readyz"), server)
-        kubectl("create", "--filename=-", text=gzip.decompress(DEFINITION.read_bytes()).decode())
+        with (gzip.open if DEFINITION.suffix == ".gz" else open)(DEFINITION, "rt") as file:
+            kubectl("create", "--filename=-", text=file.read())
         wait_until(lambda: _succeeds("get", "rayjobs"), server)
         for namespace in ("lab", "simulation"):
             kubectl("create", "namespace", namespace)
