@@ -33,7 +33,7 @@ class Study:
     runs, iterations, solutions : pandas.DataFrame
         One row for each attempt at a run, for each iteration of a search, and for each search that has ended.
     state : str
-        `"running"`, `"interrupted"`, `"failed"` or `"finished"`.
+        `"running"`, `"waiting"`, `"interrupted"`, `"failed"` or `"finished"`.
     folder : str
         Where the study is stored.
 
@@ -91,7 +91,7 @@ class Study:
 
     @property
     def state(self) -> str:
-        """`"running"`, `"interrupted"`, `"failed"` or `"finished"`.
+        """`"running"`, `"waiting"` for an `Optimizer` to be told results, `"interrupted"`, `"failed"` or `"finished"`.
 
         A study has failed if an error stopped it, or if every search failed or found no feasible point.
         """

@@ -10,12 +10,13 @@ import statistics
 from pathlib import Path
 
 from benchmarks.explain.judging import judged
-from benchmarks.explain.problems import REPORTED, TUNED_ON
+from benchmarks.explain.problems import AWKWARD, REPORTED, TUNED_ON
 from benchmarks.explain.searches import searched
 from benchmarks.reproduce.common import table
 from grsm_dist.stats.arrays import one_blas_thread
 
-PROBLEMS = REPORTED | TUNED_ON
+PROBLEMS = REPORTED | AWKWARD | TUNED_ON
+KINDS = "gain", "relaxed", "moves", "slopes", "limits"
 
 
 def price_rows(name: str, records: list[dict]) -> list[list[object]]:
@@ -39,7 +40,7 @@ def price_rows(name: str, records: list[dict]) -> list[list[object]]:
 
 
 def other_row(name: str, records: list[dict]) -> list[object]:
-    pooled = [[each for record in records for each in record[kind]] for kind in ("gain", "moves", "slopes", "limits")]
+    pooled = [[each for record in records for each in record[kind]] for kind in KINDS]
     return [name, *(f"{statistics.mean(own):.1%} of {len(own):,}" if own else "" for own in pooled)]
 
 
@@ -65,7 +66,7 @@ def main() -> None:
             records.append(json.loads(file.read_text()))
     header = ["problem", "constraint", "true price", "estimate", "error", "half-width", "given", "covered", "binds"]
     print(table("Prices", header, [row for name, own in results.items() for row in price_rows(name, own)]))
-    header = ["problem", "gain", "moves", "slopes", "limits"]
+    header = ["problem", *KINDS]
     print(table("Coverage of the other intervals", header, [other_row(*pair) for pair in results.items()]))
 
 

@@ -14,10 +14,15 @@ def judged(problem: Problem, study: Snapshot) -> dict:
     """The prices as they are, and for each other kind of interval, whether each one covers."""
     best = answer_of(study)
     found, here = explain(study, best), problem.means(best.x)
-    start = problem.means({name: given["start"] for name, given in problem.inputs.items()})
+    start = problem.means({name: given.start for name, given in study.spec.inputs.items()})
     gain = problem.sign * (start[problem.objective] - here[problem.objective])
     record = {
         "gain": [] if found.gain.unknown else [_covers(found.gain, gain)],
+        "relaxed": [
+            _covers(price.relaxed, problem.relaxed(name, price.relax))
+            for name, price in found.prices.items()
+            if price.relaxed
+        ],
         "moves": [],
         "slopes": [],
         "limits": [],

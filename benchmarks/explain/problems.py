@@ -27,6 +27,8 @@ class Problem:
     budget: int = 100
     sense: str = "minimize"
     method: str = "auto"
+    started: bool = True
+    """Whether the search is given the start. If not, it looks over the whole box."""
 
     @property
     def sign(self) -> int:
@@ -41,7 +43,12 @@ class Problem:
         """By the definition: the slope of the best objective against each bound."""
         shifts = np.diag([1e-3 * abs(bound.bound) for bound in self.bounds])
         slopes = [(self._best(shift) - self._best(-shift)) / (2 * shift.sum()) for shift in shifts]
-        return {str(bound): round(slope, 5) for bound, slope in zip(self.bounds, slopes, strict=True)}
+        return {str(bound): round(float(slope), 5) for bound, slope in zip(self.bounds, slopes, strict=True)}
+
+    def relaxed(self, constraint: str, change: float) -> float:
+        """The change of the best objective when that bound changes by this much."""
+        shifts = change * np.array([str(bound) == constraint for bound in self.bounds])
+        return self._best(shifts) - self._best(0 * shifts)
 
     def _best(self, shifts: np.ndarray) -> float:
         def at(x):
@@ -93,6 +100,15 @@ def _tuned_on(name: str) -> Problem:
     return Problem(own.kind, own.simulate, means, own.inputs, "cost", own.constraints, own.budget)
 
 
+def _kink_means(x: Point) -> dict[str, float]:
+    return {"cost": 10 + max(5 * (x["a"] - 1), 1 - x["a"]) + abs(x["b"] - 2)}
+
+
+def _kink(x: Point, seed: int) -> dict[str, float]:
+    return {"cost": _kink_means(x)["cost"] + random.Random(hash((seed, *x.values()))).gauss(0, 0.05)}
+
+
+_KINK_INPUTS = {name: {"start": -2, "low": -4, "high": 4} for name in "ab"}
 _SHOP_INPUTS = {"stock": {"start": 10, "low": 1, "high": 15}, "price": {"start": 9, "low": 1, "high": 15}}
 _ANGUN = partial(angun, common=False)
 
@@ -103,6 +119,10 @@ REPORTED = {
         "exponential; maximised", _shop, _shop_means, _SHOP_INPUTS, "profit", ["service >= 0.95"], sense="maximize"
     ),
     "angun-grsm": _published("the same, searched by `grsm`", "angun", _ANGUN, method="grsm"),
+}
+AWKWARD = {
+    "kink": Problem("a corner at the optimum", _kink, _kink_means, _KINK_INPUTS, "cost", []),
+    "angun-no-start": _published("the same, with no start", "angun", _ANGUN, started=False),
 }
 TUNED_ON = {
     name: _tuned_on(name) for name in ("disc", "yield", "queues", "corner", "beam", "shortage", "emissions", "lens")

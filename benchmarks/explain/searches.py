@@ -25,7 +25,11 @@ def snapshot_of(plan: Plan, solution, ledger) -> Snapshot:
 def searched(problem: Problem, seed: int, file: Path) -> Snapshot:
     """The search is kept in `file`."""
     settings = {"method": {"name": problem.method}, "sense": problem.sense, "seed": seed, "postreplicates": 10}
-    plan = plan_of(problem.inputs, problem.budget, problem.objective, problem.constraints, **settings)
+    inputs = {
+        name: {key: value for key, value in given.items() if problem.started or key != "start"}
+        for name, given in problem.inputs.items()
+    }
+    plan = plan_of(inputs, problem.budget, problem.objective, problem.constraints, **settings)
     if not file.exists():
         file.with_suffix(".part").write_bytes(pickle.dumps(solve(problem.simulate, plan)))
         file.with_suffix(".part").replace(file)

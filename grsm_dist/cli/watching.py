@@ -65,8 +65,9 @@ def looks_at(files: "Files", brief: bool = False) -> Iterator[Look]:
                 yield watcher.last
                 sys.stdout.flush()
             state = watcher.last.study.state
-            running = time.monotonic() if state == "running" else running
-            if state in ("finished", "failed") or (state != "running" and began - running >= GRACE_SECONDS):
+            goes_on = state in ("running", "waiting")
+            running = time.monotonic() if goes_on else running
+            if state in ("finished", "failed") or (not goes_on and began - running >= GRACE_SECONDS):
                 return
         time.sleep(max(PAUSE_SECONDS, _REST * (time.process_time() - worked)))
 

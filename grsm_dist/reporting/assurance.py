@@ -21,8 +21,8 @@ def cautions(best: Answer | None, confidence: float) -> list[str]:
     chance = best.chance_feasible
     if chance is not None and chance < confidence - _SOLVERS_PRECISION and not best.verified:
         found.append(
-            f"The search did not reach the {_percent(confidence)} confidence that was asked for: by its own model, the "
-            f"constraints hold here with a probability of only {_percent(int(1000 * chance) / 1000)}. "
+            f"The search did not reach the {percent(confidence)} confidence that was asked for: by its own model, the "
+            f"constraints hold here with a probability of only {percent(int(1000 * chance) / 1000)}. "
             "If they can be met at all, a higher study.budget would raise it."
         )
     if best.verification and not best.verified:
@@ -30,8 +30,8 @@ def cautions(best: Answer | None, confidence: float) -> list[str]:
     return found
 
 
-def verified_sentences(best: Answer) -> list[str]:
-    """These come after the constraints."""
+def verified_sentences(best: Answer, said: bool = False) -> list[str]:
+    """These come after the constraints. With `said`, the reader knows already that they were verified."""
     done = best.verification
     if done is None:
         unsure = set(best.constraints.values()) - {"holds"} == {"likely"} and not best.failed
@@ -40,7 +40,8 @@ def verified_sentences(best: Answer) -> list[str]:
     if done.outcome == "unconstrained":
         sentences.append("There is no constraint, so verification had nothing to show.")
     elif best.verified:
-        sentences.append(f"Verified: every constraint holds, at {_percent(done.confidence)} confidence. {_cost(done)}")
+        verdict = f"Verified: every constraint holds, at {percent(done.confidence)} confidence. "
+        sentences.append(_cost(done, "Verification") if said else verdict + _cost(done))
     if done.moved_from:
         point = ", ".join(f"{name} = {value_text(value)}" for name, value in done.moved_from.items())
         sentences.append(
@@ -69,7 +70,7 @@ def _not_verified(done: Verification) -> str:
     why = {
         "failed_runs": "runs failed at every point that was tried, and the others alone prove nothing",
         "violated": "fresh runs show a constraint to be broken",
-    }.get(done.outcome, f"no point was shown to meet every constraint at {_percent(done.confidence)} confidence")
+    }.get(done.outcome, f"no point was shown to meet every constraint at {percent(done.confidence)} confidence")
     if done.runs_needed:
         advice = f"About {done.runs_needed:,} runs should do: resume with --set study.verify={done.runs_needed}."
     else:
@@ -77,9 +78,10 @@ def _not_verified(done: Verification) -> str:
     return f"Not verified: {why}. {_cost(done)} The point given is the one most likely to be feasible. {advice}"
 
 
-def _cost(done: Verification) -> str:
-    return f"It took {done.runs:,} of the {counted(done.allowed, 'run')} allowed, at {counted(done.points, 'point')}."
+def _cost(done: Verification, subject: str = "It") -> str:
+    allowed, points = counted(done.allowed, "run"), counted(done.points, "point")
+    return f"{subject} took {done.runs:,} of the {allowed} allowed, at {points}."
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     return f"{number(100 * share)}%"

@@ -102,6 +102,9 @@ def _cautions(study: Snapshot, finals: Finals) -> list[str]:
         )
     if not finals.fresh:
         cautions.append("it has no post-replicates. Its values are the searches' own estimates, which flatter it.")
+    if study.manifest.reused:
+        reused = counted(sum(source.runs for source in study.manifest.reused.sources), "reused run")
+        cautions.append(f"it began with {reused}, which its cost leaves out and all its searches share.")
     if planned == 1:
         cautions.append("one search cannot show how much its result owes to luck. Raise study.macroreplicates.")
     return cautions

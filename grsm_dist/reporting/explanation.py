@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from grsm_dist.formatting import counted, number, value_text
 from grsm_dist.reporting.phrases import input_text, listed
-from grsm_dist.results.explain.records import Effect, Explanation, Limit, Price
+from grsm_dist.results.explain.records import Effect, Estimate, Explanation, Limit, Price
 from grsm_dist.spec.inputs import Input
 from grsm_dist.spec.model import Spec
 
@@ -14,24 +14,28 @@ Cell = tuple[str, str]
 """A value, and its interval or another aside."""
 
 _MOST_OUTPUTS = 4
+_NEGLIGIBLE = 1e-5
+"""Of an output's largest change. Less than this is rounding error."""
 _ANSWERS = {True: "yes", False: "no", None: "not sure"}
 _REASONS = {
     "no_answer": "there is no answer",
     "too_few_runs": "they are at too few points, or never changed one input without another",
     "too_many_outputs": "too many outputs are constrained",
     "start_not_run": "the start lies outside them",
+    "start_failed": "those at the start failed",
     "equality": "no run ever departs from an equality",
     "not_varied": "an input took too few values",
     "no_bound": "there is no number to move",
     "infeasible": "no point near the answer seems to meet the constraints",
     "unsettled": "the optimum lies beyond them",
+    "failures": "the optimum seems to lie where runs fail, or beyond a cliff",
     "not_smooth": "the outputs have no slope at the answer, as when every input is a word",
 }
 _CAVEATS = {
     "unfinished": "The study has not ended, so this is about its best point so far.",
     "unsettled": (
-        "The runs point to better inputs beyond their reach, so the search had not settled. The prices are those on "
-        "its way, and may differ at the optimum. A higher study.budget would show."
+        "The runs point to better inputs beyond their reach, so the search had not settled. These figures are of a "
+        "point on its way, and may differ at the optimum. A higher study.budget would show."
     ),
     "steps": (
         "Some inputs go in steps. A price takes them to have the values between too, so it is an average: the best "
@@ -39,12 +43,17 @@ _CAVEATS = {
     ),
     "equality": "When an input moves, one that an equality decides moves with it.",
     "failures": "Runs failed near the answer. These figures are of the others alone, and a move may lead to failures.",
+    "cliff": "Beyond a cliff, an output jumps. The runs there count as failed, and these figures are of the near side.",
+    "jumps": (
+        "In some runs the objective jumps far from its other values. The surfaces take that for noise, so these "
+        "figures miss what an input does to the chance of such a jump."
+    ),
     "changed_code": "The simulator was changed during the study, and these figures mix runs from before and after.",
 }
 _ENDS = {
     "bound": "its bound",
     "input_constraint": "an input constraint",
-    "failures": "runs that fail",
+    "failures": "runs that fail or jump",
     "runs": "the end of the runs",
 }
 
@@ -104,40 +113,48 @@ def _prices(found: Explanation) -> Part:
             continue
         cell = ("0", "") if price.binds is False else _cell(price.estimate, price.low, price.high, signed=True)
         rows.append([(name, ""), (_ANSWERS[price.binds], ""), cell])
-        if price.binds and price.relax and math.isfinite(price.estimate):
-            change, interval = _cell(*(v * abs(price.relax) for v in _sizes(price.estimate, price.low, price.high)))
+        if price.relax and price.relaxed and math.isfinite(price.relaxed.estimate):
+            change, interval = _cell(*_sizes(price.relaxed))
             relaxing = f"{'Raising' if price.relax > 0 else 'Lowering'} the bound of {name}"
             gives = f"{'lower' if found.sense == 'minimize' else 'raise'} the best {found.objective} by about {change}"
-            interval = f" ({interval})" * bool(interval)
+            interval = f" ({interval})" * bool(interval) + ", on average" * ("steps" in found.cautions)
             sentences.append(f"{relaxing} by {number(abs(price.relax))} would {gives}{interval}.")
+    introduction = (
+        f"A price is the change of the best {found.objective} for one unit more of the bound. It holds at the optimum, "
+        "and the answer may lie short of that."
+    )
     return Part(
         "What each constraint costs",
-        f"A price is the change of the best {found.objective} for one unit more of the bound." * bool(rows),
+        introduction * bool(rows),
         ["constraint", "binds", "price"],
         rows,
         sentences + _unknowns(found.prices, "the price of", "constraints"),
     )
 
 
-def _sizes(estimate: float, low: float, high: float) -> list[float]:
-    """Of a price and the ends of its interval, which all have one sign."""
-    return [abs(estimate), *sorted([abs(low), abs(high)])]
+def _sizes(change: Estimate) -> tuple[float, float, float]:
+    """Of a change and the ends of its interval, which all have one sign."""
+    low, high = sorted([abs(change.low), abs(change.high)])
+    return abs(change.estimate), low, high
 
 
 def _effects(found: Explanation, spec: Spec) -> Part:
     binding = [bound.output for bound in spec.objective.bounds if found.prices[str(bound)].binds is not False]
     outputs = list(dict.fromkeys([found.objective, *binding, *spec.objective.outputs]))[:_MOST_OUTPUTS]
+    moves = [move for effect in found.effects.values() for move in effect.moves]
+    least = {name: _NEGLIGIBLE * max((abs(m.changes[name].estimate) for m in moves), default=0) for name in outputs}
     rows = []
     for name, effect in found.effects.items():
         given = spec.inputs[name]
         for place, move in enumerate(effect.moves):
-            changes = (move.changes[output] for output in outputs)
             first = ("", "") if place else (name, f"at {input_text(effect.value, given)}")
-            cells = (_cell(each.estimate, each.low, each.high, signed=True) for each in changes)
+            cells = (_change_cell(move.changes[output], least[output]) for output in outputs)
             rows.append([first, (input_text(move.to, given), ""), *cells])
     sentences = []
     if idle := [name for name, effect in found.effects.items() if effect.matters is False]:
         sentences.append(f"No effect that matters, as far as the runs reach: {', '.join(idle)}.")
+    if unsure := [name for name, effect in found.effects.items() if effect.moves and effect.matters is None]:
+        sentences.append(f"The runs neither show nor rule out an effect that matters: {', '.join(unsure)}.")
     if stuck := [name for name, effect in found.effects.items() if not effect.unknown and not effect.moves]:
         sentences.append(f"The input constraints and the runs leave no move for these alone: {', '.join(stuck)}.")
     if len(outputs) < len(spec.objective.outputs):
@@ -152,6 +169,12 @@ def _effects(found: Explanation, spec: Spec) -> Part:
     )
 
 
+def _change_cell(change: Estimate, least: float) -> Cell:
+    if max(-change.low, change.high) <= least:
+        return "0", ""
+    return _cell(change.estimate, change.low, change.high, signed=True)
+
+
 def _limits(found: Explanation, spec: Spec) -> Part:
     rows = []
     for name, effect in found.effects.items():
@@ -160,8 +183,9 @@ def _limits(found: Explanation, spec: Spec) -> Part:
             if limit:
                 first = (name, f"at {input_text(effect.value, given)}") if way == "down" else ("", "")
                 felt = f"breaking {limit.constraint}" if limit.constraint else f"a worse {found.objective}"
-                cause = _ENDS.get(limit.cause, felt)
-                rows.append([first, (way, ""), _limit_cell(limit, effect, given), (cause, "")])
+                cell = _limit_cell(limit, effect, given)
+                cause = _ENDS.get(limit.cause, felt if cell else "")
+                rows.append([first, (way, ""), cell or ("not known", ""), (cause, "")])
     broken = ", or a constraint is broken" * bool(spec.objective.bounds)
     return Part(
         "How far each may move",
@@ -171,15 +195,19 @@ def _limits(found: Explanation, spec: Spec) -> Part:
     )
 
 
-def _limit_cell(limit: Limit, effect: Effect, given: Input) -> Cell:
+def _limit_cell(limit: Limit, effect: Effect, given: Input) -> Cell | None:
+    """None if it may lie anywhere."""
     if limit.low == limit.high == effect.value:
         return "no room", ""
+    if effect.value in (limit.low, limit.high) and math.isinf(limit.high - limit.low):
+        return None
     if given.continuous:
         margin = max(abs(end - effect.value) for end in (limit.low, limit.estimate, limit.high) if math.isfinite(end))
         value, low, high = (_rounded(v, margin / 10, 15) for v in (limit.estimate, limit.low, limit.high))
     else:
         value, low, high = (value_text(v, 15) for v in (limit.estimate, limit.low, limit.high))
-    return value, _interval(low, high, limit.low, limit.high)
+    interval = _interval(low, high, limit.low, limit.high)
+    return (interval, "") if math.isinf(limit.high - limit.low) and value in (low, high) else (value, interval)
 
 
 def _unknowns(entries: Mapping[str, Price | Effect], what: str, plural: str) -> list[str]:
@@ -193,10 +221,8 @@ def _unknowns(entries: Mapping[str, Price | Effect], what: str, plural: str) -> 
 
 def _cell(estimate: float, low: float, high: float, signed: bool = False) -> Cell:
     margin = min((gap for gap in (estimate - low, high - estimate) if 0 < gap < math.inf), default=0.0)
-    value, first, last = (
-        "+" * (signed and each > 0) + _rounded(each, max(margin, abs(each - estimate) / 5), 6)
-        for each in (estimate, low, high)
-    )
+    value, first, last = (_rounded(each, max(margin, abs(each - estimate) / 5), 6) for each in (estimate, low, high))
+    value, first, last = ("+" * (signed and float(text) > 0) + text for text in (value, first, last))
     return value, _interval(first, last, low, high)
 
 

@@ -42,7 +42,7 @@ def export(study: Snapshot, out: str) -> Exported:
         )
     tables = {name: sorted_table(study, name) for name in TABLES}
     notes = [f"{fault}, so rows are missing. Resuming mends it." for fault in study.faults]
-    if study.state in ("running", "interrupted"):
+    if study.state in ("running", "waiting", "interrupted"):
         notes.append(f"The study is {study.state}: these are its rows so far.")
     if is_workbook(out):
         files = [out]

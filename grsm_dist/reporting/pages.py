@@ -9,6 +9,7 @@ import numpy as np
 
 from grsm_dist.formatting import output_text
 from grsm_dist.reporting import explanation as wording
+from grsm_dist.reporting import scenarios
 from grsm_dist.reporting.comparison import cautions, final_cells, findings
 from grsm_dist.reporting.phrases import input_text
 from grsm_dist.reporting.plots.comparison import compared_finals, compared_progress
@@ -23,6 +24,7 @@ from grsm_dist.results.attempts import commonest_failures
 from grsm_dist.results.comparison import Comparison
 from grsm_dist.results.explain import explain
 from grsm_dist.results.path import steps_of
+from grsm_dist.results.scenarios import scenarios_of
 from grsm_dist.results.summary import WITHOUT_SEARCH, summarise
 from grsm_dist.spec.changes import as_setting, dotted
 from grsm_dist.spec.model import Spec
@@ -31,6 +33,7 @@ from grsm_dist.store.reader import Snapshot
 from grsm_dist.store.rows import IterationRow
 
 _MOST_FAILURES = 10
+_MOST_POINTS = 100
 
 
 def report_page(study: Snapshot, reload_seconds: int | None = None) -> str:
@@ -38,6 +41,7 @@ def report_page(study: Snapshot, reload_seconds: int | None = None) -> str:
     summary = summarise(study)
     chosen, searched = summary.best.macroreplicate if summary.best else 0, summary.method not in WITHOUT_SEARCH
     explanation = explain(study, summary.best)
+    compared = scenarios_of(study, summary.best) if summary.method == "design" else None
     return render(
         "report.html",
         name=os.path.basename(os.path.abspath(study.location)),
@@ -49,6 +53,8 @@ def report_page(study: Snapshot, reload_seconds: int | None = None) -> str:
         gain=wording.gain_sentences(explanation) if searched and summary.best else [],
         explained=wording.parts_of(explanation, study.spec) if summary.best and (searched or explanation.runs) else [],
         caveats=wording.caveats(explanation, without=["unfinished"]),
+        points=compared and scenarios.rows(compared, _MOST_POINTS),
+        of_points=compared and scenarios.sentences(compared, _MOST_POINTS),
         progress=picture_of(progress_plot(study)),
         spread=picture_of(spread_plot(study, summary.best)),
         path=picture_of(path_plot(study, chosen, summary.best)),

@@ -43,15 +43,17 @@ def listed(names: Sequence[str], plural: str) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def goal(summary: Summary) -> str:
+def goal(summary: Summary, aim: bool = True) -> str:
+    """Without the `aim` where the question has just been put."""
+    to = f" to {summary.sense} {summary.objective}" * aim
     if summary.method == "none":
         return "The start point"
     if summary.method == "design":
-        return f"The best of the design's points to {summary.sense} {summary.objective}"
+        return f"The best of the design's points{to}"
     if summary.best and summary.best.verification and summary.best.verification.moved_from:
-        return f"A safer point near the best found by {summary.method} to {summary.sense} {summary.objective}"
+        return f"A safer point near the best found by {summary.method}{to}"
     best = "The best point found" if summary.state in ("finished", "failed") else "The best point so far"
-    return f"{best} by {summary.method} to {summary.sense} {summary.objective}"
+    return f"{best} by {summary.method}{to}"
 
 
 def source_sentence(summary: Summary, best: Answer) -> str:
@@ -178,11 +180,19 @@ def verdict_sentences(best: Answer) -> list[str]:
     return sentences
 
 
-def remarks(summary: Summary) -> list[str]:
+def stops_sentence(summary: Summary) -> str:
+    return f"Why the searches stopped: {_tallied(summary.stops)}."
+
+
+def remarks(summary: Summary, stops: bool = True) -> list[str]:
     """Why the searches stopped, and all that went wrong."""
     lines = []
-    if summary.stops and summary.method not in WITHOUT_SEARCH:
-        lines.append(f"Why the searches stopped: {_tallied(summary.stops)}.")
+    if stops and summary.stops and summary.method not in WITHOUT_SEARCH:
+        lines.append(stops_sentence(summary))
+    if summary.state == "waiting":
+        lines.append("`grsm ask` writes the runs that are due, and `grsm tell` stores their results.")
+    if summary.design:
+        lines.append(f"{summary.design} `grsm analyze` on this folder compares its points, and fits a model to them.")
     if "time" in summary.stops:
         lines.append("The time limit came before the budget was spent. Resuming the study goes on with the search.")
     if summary.ended > 1 and summary.verdicts:

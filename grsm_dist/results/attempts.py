@@ -10,10 +10,7 @@ import pyarrow.compute as pc
 from grsm_dist.stats.arrays import Array
 from grsm_dist.store.columns import numbers, to_rows
 from grsm_dist.store.reader import Snapshot
-from grsm_dist.store.rows import OK, RunRow
-
-REUSED = "reused"
-"""The purpose of runs that were made before the study, and copied into it."""
+from grsm_dist.store.rows import OK, REUSED, RunRow
 
 
 def own_attempts(study: Snapshot) -> pa.Table:

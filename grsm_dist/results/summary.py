@@ -70,6 +70,8 @@ class Summary:
     """With which the constraints were to hold."""
     reused: int
     """Earlier runs that were copied into the study. They are not among `runs`."""
+    design: str | None = None
+    """Once a design has been run: its size, and what it left out."""
 
 
 def summarise(study: Snapshot) -> Summary:
@@ -98,6 +100,7 @@ def summarise(study: Snapshot) -> Summary:
         faults=study.faults,
         confidence=confidence_of(spec),
         reused=len(study.runs) - len(own),
+        design=solutions["reason"][0].as_py() if spec.method["name"] == "design" and len(solutions) else None,
     )
 
 

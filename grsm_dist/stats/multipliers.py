@@ -22,6 +22,11 @@ class Quadratics:
     slopes: Array
     hessians: Array
 
+    def objectives(self, points: Array) -> Array:
+        """Each problem's at its own point."""
+        bent = np.einsum("pij,pj->pi", self.hessians[:, 0], points)
+        return np.asarray(self.values[:, 0] + np.einsum("pi,pi->p", self.slopes[:, 0] + bent / 2, points))
+
     def mean(self) -> "Quadratics":
         return Quadratics(*(each.mean(axis=0, keepdims=True) for each in (self.values, self.slopes, self.hessians)))
 

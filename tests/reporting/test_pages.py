@@ -26,8 +26,8 @@ def test_the_page_gives_the_answer_first_and_then_how_it_was_found(tmp_path):
     low, high = map(float, answer.split("(95% interval ")[1].split(")")[0].split(" to "))
     assert (low, high) == pytest.approx(study.best.intervals["cost"], abs=(high - low) / 20)
     assert "Outputs fresh runs" in page.text
-    for reason, count in study.iterations.reason.value_counts().items():
-        assert page.text.count(reason) >= count
+    assert [reason for reason in study.iterations.reason if reason not in page.text] == []
+    assert page.text.count(study.iterations.reason.mode()[0]) == 1
     manifest = json.loads((location / "study.json").read_text())
     for fact in (manifest["code"]["hashes"]["sim.py"], f"numpy {manifest['versions']['numpy']}", "seed 1"):
         assert fact in page.text
@@ -35,6 +35,28 @@ def test_the_page_gives_the_answer_first_and_then_how_it_was_found(tmp_path):
     assert titles >= {"Progress of cost", "Progress of load", "Final a and b", "Whole search: cost", "Busy slots"}
     links = [value for name, value in page.attributes if name.endswith(("href", "src"))]
     assert all(link.startswith(("#", "data:")) for link in links)
+
+
+def test_the_page_opens_with_the_question_the_gain_and_the_inputs_beside_their_bounds():
+    text, study = Page(report_page(snapshot("checked"))).text, Study.open(folder("checked"))
+    opening = text[: text.index("What matters")]
+    assert "Which values of a and b minimize cost, subject to load <= 2?" in opening
+    gain = float(opening.split("The gain over the start is ")[1].split()[0])
+    assert gain == pytest.approx(25 - (study.best.x["a"] - 1) ** 2 - (study.best.x["b"] - 2) ** 2, abs=0.3)
+    assert f"a {study.best.x['a']:.6g} -4 to 4 -2" in opening
+    assert "Raising the bound of load <= 2" in text
+
+
+@pytest.mark.parametrize(
+    ("name", "absent"),
+    [("one_input", {"spread", "failures", "alternatives"}), ("no_search", {"path", "decisions"})],
+)
+def test_a_section_with_nothing_to_say_is_left_out(name, absent):
+    page = Page(report_page(snapshot(name)))
+    ids = {value for key, value in page.attributes if key == "id"}
+    assert "record" in ids
+    assert not ids & absent
+    assert not {("href", f"#{section}") for section in absent} & set(page.attributes)
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
@@ -53,8 +75,8 @@ def test_names_and_errors_stay_text_and_the_environment_stays_private():
 @pytest.mark.parametrize(
     ("name", "said"),
     [
-        ("one_input", ["The curves are a sketch", "with 95% intervals", "Raise study.macroreplicates"]),
-        ("many_inputs", ["to maximize gain", "Each panel is a slice"]),
+        ("one_input", ["The curves are a sketch", "with 95% intervals"]),
+        ("many_inputs", ["and e maximize gain?", "Each panel is a slice"]),
         ("constant", ["cost averages 5 "]),
         ("infeasible", ["No search found a feasible point", "violated"]),
         ("broken", ["This study failed: OSError: no licence", "There is no answer"]),

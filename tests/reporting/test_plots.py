@@ -1,4 +1,5 @@
 import os
+import random
 import subprocess
 import sys
 
@@ -7,7 +8,7 @@ import pytest
 from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 
-from grsm_dist import GrsmError, Study
+from grsm_dist import GrsmError, Study, minimize
 from tests.support.folders import folder
 from tests.support.studies import ROOT
 
@@ -44,11 +45,35 @@ def test_the_boundary_is_drawn_where_the_constraint_binds():
     assert boundary.get_paths()[0].vertices.sum(axis=1) == pytest.approx(2, abs=0.05)
 
 
+def test_the_path_is_centred_on_the_answer():
+    study = opened("checked")
+    axes = study.plot("path").axes[0]
+    assert line(axes, "answer").tolist() == [list(study.best.x.values())]
+    for (low, high), value in zip((axes.get_xlim(), axes.get_ylim()), study.best.x.values(), strict=True):
+        assert (value - low) / (high - low) == pytest.approx(0.5, abs=0.05)
+
+
+def test_no_boundary_is_drawn_through_an_output_that_is_only_noise():
+    def simulate(x, seed):
+        noise = random.Random(hash((seed, *x.values()))).gauss
+        return {"cost": (x["a"] - 1) ** 2 + x["b"] ** 2 + noise(0, 0.05), "load": noise(1.8, 1)}
+
+    inputs = {name: {"start": -2, "low": -4, "high": 4} for name in "ab"}
+    options = {"objective": "cost", "constraints": ["load <= 2"], "budget": 60, "inline": True, "progress": False}
+    figure = minimize(simulate, inputs, **options).plot("path")
+    assert "for load (too poor a fit to draw)" in figure.get_label()
+    assert "Red is" not in figure.get_label()
+    contours = [own for axes in figure.axes for own in axes.collections if isinstance(own, ContourSet)]
+    assert contours
+    assert not [own for own in contours if list(own.levels) in ([0], [-2, 0])]
+
+
 def test_a_slice_takes_the_inputs_and_the_search_asked_for():
     study = opened("many_inputs")
-    axes = study.plot("path", macroreplicate=1, inputs=("e", "b")).axes[0]
+    other = 1 - study.best.macroreplicate
+    axes = study.plot("path", macroreplicate=other, inputs=("e", "b")).axes[0]
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("e", "b")
-    assert line(axes, "end").tolist() == [study.solutions.loc[1, ["x_e", "x_b"]].tolist()]
+    assert line(axes, "end").tolist() == [study.solutions.loc[other, ["x_e", "x_b"]].tolist()]
 
 
 def test_compared_curves_end_at_each_studys_mean():

@@ -15,6 +15,7 @@ def test_runs_in_flight_are_counted_without_the_pause_before_a_resume():
             "started": pa.array([second * 10**6 for second in (0, 2, day + 5)], pa.timestamp("us", tz="UTC")),
             "seconds": [8.0, 2.0, 4.0],
             "in_budget": [True, True, False],
+            "purpose": ["design", "design", "postreplicate"],
             "node": ["a", "b", "a"],
         }
     )

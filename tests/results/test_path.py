@@ -17,7 +17,7 @@ def test_the_path_goes_from_the_start_to_the_final_point():
 def test_the_surface_is_the_simulators_own_polynomial():
     study = snapshot("checked")
     path = path_of(study, 0)
-    whole = views_of(study, path)[0]
+    whole = views_of(study, path, path[-1])[-1]
     a, b = path.T
     # One run's noise is 0.1.
     assert whole.predict(path) == pytest.approx(np.column_stack([(a - 1) ** 2 + (b - 2) ** 2, a + b]), abs=0.1)
@@ -27,6 +27,7 @@ def test_the_surface_is_the_simulators_own_polynomial():
 
 def test_no_surface_goes_exactly_through_too_few_runs():
     study = snapshot("checked")
-    (view,) = views_of(dataclasses.replace(study, runs=study.runs.slice(0, 3)), path_of(study, 0))
-    assert len(view.x) == 3
-    assert view.fit is None
+    path = path_of(study, 0)
+    views = views_of(dataclasses.replace(study, runs=study.runs.slice(0, 3)), path, path[-1])
+    assert len(views[-1].x) == 3
+    assert all(view.fit is None for view in views)

@@ -1,12 +1,14 @@
 """The pages in a real browser."""
 
 import shutil
+import signal
 
 import pytest
 
 from benchmarks.report.synthetic import write_synthetic
 from tests.support.folders import FORMULA, SCRIPT, folder
-from tests.support.studies import grsm_here
+from tests.support.studies import finish, grsm_here, start, wait_until
+from tests.support.watched import held_study
 
 WIDE, NARROW = 1200, 360
 ANSWER_IS_IN_VIEW = "[...document.querySelectorAll('#answer .scroll')].every(box => box.scrollWidth <= box.clientWidth)"
@@ -80,6 +82,24 @@ def test_a_name_that_is_a_script_is_shown_and_not_run(browser, tmp_path):
 def test_a_comparison_is_drawn_with_no_error_and_no_request(browser, tmp_path):
     grsm_here("compare", *map(folder, ["checked", "short", "unchecked"]), "--out", tmp_path)
     assert look_at(browser, tmp_path / "comparison.html")[0] == 4
+
+
+def test_an_open_page_follows_the_study_to_its_end(browser, tmp_path):
+    file = tmp_path / "page.html"
+    with held_study(tmp_path, tmp_path / "study") as go_on, browser.new_context() as context:
+        watcher = start("report", tmp_path / "study", "--watch", "--out", file)
+        try:
+            wait_until(file.exists, watcher)
+            page = context.new_page()
+            page.goto(file.as_uri())
+            assert "this page follows it" in page.inner_text("main")
+            go_on()
+            page.get_by_text("Finished: 3 of 3").wait_for(timeout=120_000)
+            assert page.locator("meta[http-equiv=refresh]").count() == 0
+        except BaseException:
+            watcher.send_signal(signal.SIGKILL)
+            raise
+        finish(watcher)
 
 
 @pytest.mark.parametrize("searches", [1, 5000])

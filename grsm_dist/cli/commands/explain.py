@@ -17,7 +17,7 @@ def explain(
     folder: Folder,
     tolerance: Annotated[
         float | None,
-        typer.Option("--tolerance", metavar="X", help="The change of the objective that matters; by default 1% of it."),
+        typer.Option("--tolerance", metavar="X", help="The change of the objective that matters; about 1% by default."),
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -25,7 +25,7 @@ def explain(
     from grsm_dist.reporting import assurance, phrases
     from grsm_dist.reporting import explanation as wording
     from grsm_dist.results import explain as explaining
-    from grsm_dist.results.summary import summarise
+    from grsm_dist.results.summary import WITHOUT_SEARCH, summarise
     from grsm_dist.store.files import files_at
     from grsm_dist.store.reader import read_study
 
@@ -41,7 +41,8 @@ def explain(
     if summary.best is None:
         print_line("\nThere is no answer to explain: no search has a point with a value.")
         return
-    for sentences in (assurance.cautions(summary.best, summary.confidence), wording.gain_sentences(found)):
+    gain = wording.gain_sentences(found) if summary.method not in WITHOUT_SEARCH else []
+    for sentences in (assurance.cautions(summary.best, summary.confidence), gain):
         if sentences:
             print_line("\n" + "\n".join(sentences))
     for part in wording.parts_of(found, study.spec):

@@ -59,11 +59,13 @@ def _follow(files: "Files", page: str) -> "Snapshot":
     try:
         for look in looks_at(files):
             first, study = study is None, look.study
-            running = study.state == "running"
+            # An interrupted study may be taken up again, and a page that has stopped reloading would not show it.
+            running = study.state not in ("finished", "failed")
             save(page, report_page(study, _RELOAD_SECONDS if running else None).encode())
             reloading = running
             if first and running:
-                print_error(f"Open {page} in a browser. It follows the study until that ends, or you press Ctrl-C.")
+                where = f"Open {page} in a browser." if "://" not in page else "For a page on this machine, give --out."
+                print_error(f"Following the study until it ends, or you press Ctrl-C. {where}")
     finally:
         if study and reloading:
             save(page, report_page(study).encode())

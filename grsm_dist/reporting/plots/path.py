@@ -82,7 +82,8 @@ def path_plot(study: Snapshot, macroreplicate: int, best: Answer | None, pair: S
     panels = [
         Panel(f"{title}: {spec.objective.output}", partial(_draw_slice, scene, own))
         for own in pairs
-        for title, scene in scenes.items()
+        for place, (title, scene) in enumerate(scenes.items())
+        if not place or _differ(space, [*views.values()], own)
     ]
     if len(names) > 2:
         caption += f" Each panel is a slice, with the other inputs as at the {star}, onto which the path and the runs"
@@ -99,6 +100,12 @@ def path_plot(study: Snapshot, macroreplicate: int, best: Answer | None, pair: S
     if supported[0] and any(side.stepped for side in sides):
         caption += " Where an input goes in steps, each value is a cell, and darker is better."
     return Plot(f"{caption} {_describe(spec, views, 'contours')}", panels)
+
+
+def _differ(space: Space, views: Sequence[View], pair: Sequence[str]) -> bool:
+    """Whether the views show different ranges of these inputs."""
+    sides = ([side_of(space, view, space.coordinates[name]).levels for view in views] for name in pair)
+    return not all(np.array_equal(*own) for own in sides)
 
 
 def _describe(spec: Spec, views: Mapping[str, View], drawn: str) -> str:

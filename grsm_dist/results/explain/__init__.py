@@ -7,9 +7,10 @@ import numpy as np
 
 from grsm_dist.errors import InputError
 from grsm_dist.results.answer import Answer
+from grsm_dist.results.explain.edges import Failures, jumps_in
 from grsm_dist.results.explain.effects import effects_of, is_varied
 from grsm_dist.results.explain.gain import gain_of, level_at_answer
-from grsm_dist.results.explain.local_fit import LocalFit, fit_around
+from grsm_dist.results.explain.local_fit import fit_around
 from grsm_dist.results.explain.prices import prices_of, unknown_prices
 from grsm_dist.results.explain.records import Effect, Estimate, Explanation, Gain, Unknown
 from grsm_dist.results.good_runs import GoodRuns, good_runs
@@ -20,8 +21,6 @@ from grsm_dist.store.reader import Snapshot
 
 _MOST_OUTPUTS = 50
 _SHARE_THAT_MATTERS = 0.01
-_NEAR = 3.0
-"""In widths: failures nearer to the answer than this may be what holds it there."""
 
 
 def explain(study: Snapshot, best: Answer | None, tolerance: float | None = None) -> Explanation:
@@ -42,29 +41,36 @@ def _explain(study: Snapshot, best: Answer, tolerance: float | None) -> Explanat
     spec, space, runs = study.spec, Space.of(study.spec), good_runs(study)
     (answer,), objective = space.to_vectors([tuple(best.x.values())]), spec.objective
     fit = fit_around(spec, runs, answer)
+    jumps = fit and jumps_in(runs, fit)
+    all_runs = runs
+    if jumps and jumps.cliff:
+        runs, fit = jumps.runs, fit_around(spec, jumps.runs, answer)
     level = level_at_answer(spec, best, fit)
-    gain = gain_of(spec, runs, answer, level)
-    if fit is None or level is None:
+    gain = gain_of(spec, runs if (runs.x == space.start).all(axis=1).any() else all_runs, answer, level)
+    if fit is None or level is None or jumps is None:
         return _unknown(study, best, "too_few_runs", gain)
     tolerance = float(tolerance or _tolerance(level, runs))
+    failures = Failures.around(fit, runs.failed, jumps.cliff)
     if all(is_varied(own, fit.points) for own in space.coordinates.values() if own.given.ordered):
-        prices = prices_of(fit)
+        prices = prices_of(fit, failures)
     else:
         prices = unknown_prices(objective.bounds, space, "not_varied")
     priced = any(price.estimate is not None for price in [*prices.constraints.values(), *prices.bounds.values()])
     cautions = {
         "unfinished": study.state not in ("finished", "failed"),
-        "unsettled": prices.unsettled,
+        "unsettled": prices.unsettled and not jumps.rare,
         "steps": priced and any(own.given.ordered and not own.given.continuous for own in space.coordinates.values()),
         "equality": bool(space.solved),
-        "failures": _fails_nearby(fit, runs),
+        "failures": failures.near and not jumps.cliff,
+        "cliff": jumps.cliff,
+        "jumps": jumps.rare,
         "changed_code": bool((columns.numbers(study.runs, "revision") < study.manifest.first_revision_of_code).any()),
     }
     return Explanation(
         objective.output,
         objective.sense,
         gain,
-        effects_of(fit, best.x, tolerance, runs.failed),
+        effects_of(fit, best.x, tolerance, failures),
         prices.constraints,
         prices.bounds,
         tolerance,
@@ -84,7 +90,3 @@ def _tolerance(level: Estimate, runs: GoodRuns) -> float:
     """A share of the objective, or of its range if it has a large constant part; and at least its margin of error."""
     size = min(abs(level.estimate), float(np.ptp(runs.y[:, 0]))) or float(np.ptp(runs.y[:, 0])) or 1.0
     return float(f"{max(_SHARE_THAT_MATTERS * size, level.high / 2 - level.low / 2):.2g}")
-
-
-def _fails_nearby(fit: LocalFit, runs: GoodRuns) -> bool:
-    return bool((np.abs(runs.failed - fit.centre) <= _NEAR * fit.width).all(axis=1).any())

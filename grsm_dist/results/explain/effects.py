@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from grsm_dist.results.explain.edges import Failures
 from grsm_dist.results.explain.local_fit import LocalFit, estimate_of, middle_and_ends, sure_of
 from grsm_dist.results.explain.records import Effect, Estimate, Limit, Move
 from grsm_dist.spec.coordinates import Coordinates
@@ -15,7 +16,6 @@ from grsm_dist.stats.arrays import Array
 _WIDTHS, _STEPS = 4.0, 2.0
 """An input is followed this many widths of the runs or first steps, whichever is more, but not beyond the runs."""
 _PLACES = np.union1d(np.geomspace(1e-5, 0.01, 25), np.linspace(0.1, 1, 100) ** 2)
-_NEIGHBOURS = 5
 _ROUNDING = 1e-9
 
 
@@ -39,7 +39,7 @@ def is_varied(own: Coordinates, points: Array) -> bool:
     return len(np.unique(points[:, own.places], axis=0)) >= enough
 
 
-def effects_of(fit: LocalFit, x: dict[str, Any], tolerance: float, failed: Array) -> dict[str, Effect]:
+def effects_of(fit: LocalFit, x: dict[str, Any], tolerance: float, failures: Failures) -> dict[str, Effect]:
     """The largest first."""
     effects = {}
     for name, value in x.items():
@@ -49,7 +49,7 @@ def effects_of(fit: LocalFit, x: dict[str, Any], tolerance: float, failed: Array
         elif not is_varied(own, fit.points):
             effects[name] = Effect(value, unknown="not_varied")
         elif own.given.ordered:
-            effects[name] = _of_number(fit, name, value, tolerance, failed)
+            effects[name] = _of_number(fit, name, value, tolerance, failures)
         else:
             effects[name] = _of_words(fit, name, value, tolerance)
     return dict(sorted(effects.items(), key=lambda pair: 1 if pair[1].estimate is None else -abs(pair[1].estimate)))
@@ -67,7 +67,7 @@ def _of_words(fit: LocalFit, name: str, value: Any, tolerance: float) -> Effect:
     return _effect(fit, value, [_move(fit, line, place) for place in range(len(line.values))], matters)
 
 
-def _of_number(fit: LocalFit, name: str, value: Any, tolerance: float, failed: Array) -> Effect:
+def _of_number(fit: LocalFit, name: str, value: Any, tolerance: float, failures: Failures) -> Effect:
     space, place = fit.space, fit.space.coordinates[name].first
     centre, step = fit.centre[place], max(space.step[place], space.spacing(fit.centre)[place])
     moves, limits, felt = [], [], np.zeros(len(fit.coefficients), bool)
@@ -78,15 +78,18 @@ def _of_number(fit: LocalFit, name: str, value: Any, tolerance: float, failed: A
         vectors[:, place] += side * np.append(reach * _PLACES, min(step, reach))
         vectors = np.unique(space.rounded(vectors), axis=0)[::side]
         vectors = vectors[vectors[:, place] != centre]
-        allowed, runnable = space.allowed(vectors), _before_failures(fit, vectors, failed)
+        allowed, runnable = space.allowed(vectors), failures.before(vectors)
         end = "bound" if reach >= abs(bound - centre) else "runs"
+        last = vectors[-1] if len(vectors) else fit.centre
         if len(vectors) and not (allowed & runnable)[-1]:
             end = "input_constraint" if not allowed[np.flatnonzero(~(allowed & runnable))[0]] else "failures"
-        elif end == "runs" and _is_walled(fit, vectors[-1] if len(vectors) else fit.centre, place, side):
+        elif end == "runs" and _is_walled(fit, last, place, side):
             end = "input_constraint"
+        elif end == "runs" and failures.likely_at(last + side * fit.width * (np.arange(len(last)) == place) / 2):
+            end = "failures"
         vectors = vectors[allowed & runnable]
         line = _line(fit, name, vectors, tolerance)
-        limits.append(_limit(fit, line, value, side, end))
+        limits.append(_limit(fit, line, value, side, end, not space.discrete[place]))
         felt |= line.felt
         if len(vectors):
             moves.append(_move(fit, line, int(np.abs(side * (vectors[:, place] - centre) - step).argmin())))
@@ -98,17 +101,6 @@ def _is_walled(fit: LocalFit, vector: Array, place: int, side: int) -> bool:
     beyond = vector.copy()
     beyond[place] += side * max(fit.space.spacing(vector)[place], 1e-4 * fit.width[place])
     return not fit.space.allowed(fit.space.rounded(beyond[None]))[0]
-
-
-def _before_failures(fit: LocalFit, vectors: Array, failed: Array) -> NDArray[np.bool_]:
-    """The points up to the first whose nearest runs have mostly failed."""
-    from scipy.spatial.distance import cdist
-
-    if not len(failed) or not len(vectors):
-        return np.ones(len(vectors), bool)
-    distances = cdist(vectors / fit.width, np.vstack([failed, fit.points]) / fit.width)
-    failing = (np.argsort(distances, axis=1, kind="stable")[:, :_NEIGHBOURS] < len(failed)).mean(axis=1) > 0.5
-    return np.asarray(np.cumsum(failing | (distances[:, : len(failed)] == 0).any(axis=1)) == 0)
 
 
 def _line(fit: LocalFit, name: str, vectors: Array, tolerance: float) -> _Line:
@@ -130,13 +122,13 @@ def _by_output(fit: LocalFit, draws: Array) -> dict[str, Estimate]:
     return {name: estimate_of(own, exact=name in fit.spec.exact_outputs) for name, own in named}
 
 
-def _limit(fit: LocalFit, line: _Line, value: float, side: int, end: Any) -> Limit:
+def _limit(fit: LocalFit, line: _Line, value: float, side: int, end: Any, real: bool) -> Limit:
     """`end` is why the line goes no further."""
     bad = np.column_stack([line.worse.any(axis=1), np.ones(len(line.worse), bool)])
     firsts, values = bad.argmax(axis=1), [value, *line.values]
     middle, near, far = middle_and_ends(firsts)
     # A real input's limit lies somewhere before the first point that is bad.
-    beyond = [*values[isinstance(value, float) :], values[-1]][far]
+    beyond = [*values[real:], values[-1]][far]
     if far == len(line.values) and end in ("runs", "failures"):
         beyond = side * math.inf
     ends = sorted([values[near], beyond])

@@ -32,6 +32,8 @@ def gain_of(spec: Spec, runs: GoodRuns, answer: Array, level: Estimate | None) -
         return Gain(unknown="too_few_runs")
     if (answer == space.start).all():
         return Gain(0.0, 0.0, 0.0, level.estimate)
+    if (runs.failed == space.start).all(axis=1).any():
+        return Gain(unknown="start_failed")
     at_start = _levels(spec, runs, space.start)
     if not at_start:
         return Gain(unknown="too_few_runs" if (runs.x == space.start).all(axis=1).any() else "start_not_run")

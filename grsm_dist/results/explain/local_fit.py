@@ -59,6 +59,15 @@ class LocalFit:
     remainders: Array
     """A standard normal number for each draw and output."""
 
+    def coded(self, vectors: Array) -> Array:
+        """In widths from the centre."""
+        return np.asarray(np.clip((vectors - self.centre) / self.width, -_FARTHEST, _FARTHEST))
+
+    def mean(self, vectors: Array, output: int) -> Array:
+        """Of an output that has a surface, in its own units."""
+        values = terms_for(len(self.centre)).values(self.coded(vectors)) @ self.surfaces[output].coefficients
+        return np.asarray(self.origins[output] + self.units[output] * values)
+
     def draws(self, vectors: Array) -> Array:
         """The polynomials and the formulas, by draw, output and point."""
         values = self.coefficients @ terms_for(len(self.centre)).values((vectors - self.centre) / self.width).T

@@ -4,6 +4,8 @@ A multiplier belongs to the true optimum, and the answer is only near that. So t
 of the surfaces, and the interval allows for not knowing where it lies, nor which constraints meet there.
 """
 
+import dataclasses
+import itertools
 import math
 from collections import Counter
 from dataclasses import dataclass
@@ -12,12 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grsm_dist.formatting import value_text
+from grsm_dist.results.explain.edges import Failures
 from grsm_dist.results.explain.local_fit import LocalFit, estimate_of, sure_of
-from grsm_dist.results.explain.records import Price, Unknown
+from grsm_dist.results.explain.records import Estimate, Price, Unknown
 from grsm_dist.spec.formulas import Formula
 from grsm_dist.spec.space import Space
 from grsm_dist.stats.arrays import Array
-from grsm_dist.stats.multipliers import expansion, minimise
+from grsm_dist.stats.multipliers import Quadratics, expansion, minimise
 
 _REACH = 3.0
 """In widths from the answer: where the optimum is looked for."""
@@ -67,17 +70,17 @@ def unknown_prices(bounds: tuple[object, ...], space: Space, why: Unknown) -> Pr
     return Prices(found | {rule.name: Price(unknown=rule.unknown or why) for rule in rules_of(space)}, {})
 
 
-def prices_of(fit: LocalFit) -> Prices:
+def prices_of(fit: LocalFit, failures: Failures) -> Prices:
     """Words and booleans stay as they are. Whole and listed numbers may lie between their steps."""
     space = fit.space
     ordered = np.array([own.given.ordered for own in space.coordinates.values() for _ in range(own.size)])
     if not ordered.any():
         return unknown_prices(fit.spec.objective.bounds, space, "not_smooth")
-    prices, real = _prices(fit, ordered), ordered & ~space.discrete
+    prices, real = _prices(fit, ordered, failures), ordered & ~space.discrete
     if not real.any() or (real == ordered).all():
         return prices
     # Until the best step changes, only the real inputs can use more room. The intervals allow for that rate too.
-    held = _prices(fit, real)
+    held = _prices(fit, real, failures)
     constraints, bounds = (
         {name: _covering(price, others.get(name)) for name, price in own.items()}
         for own, others in ((prices.constraints, held.constraints), (prices.bounds, held.bounds))
@@ -89,56 +92,102 @@ def _covering(price: Price, other: Price | None) -> Price:
     if price.low is None or price.high is None or other is None or other.low is None or other.high is None:
         return price
     binds = None if price.binds is False and other.binds is not False else price.binds
-    return Price(price.estimate, min(price.low, other.low), max(price.high, other.high), binds, price.relax)
+    if (relaxed := price.relaxed) and price.relax:
+        ends = relaxed.low, relaxed.high, other.low * price.relax + 0.0, other.high * price.relax + 0.0
+        relaxed = Estimate(relaxed.estimate, min(ends), max(ends))
+    return Price(price.estimate, min(price.low, other.low), max(price.high, other.high), binds, price.relax, relaxed)
 
 
-def _prices(fit: LocalFit, free: NDArray[np.bool_]) -> Prices:
-    space, objective, rules = fit.space, fit.spec.objective, rules_of(fit.space)
-    centre, width = fit.centre[free], fit.width[free]
-    ends = [(end[free] - centre) / width for end in (space.low, space.high)]
-    low, high = np.maximum(ends[0], -_REACH), np.minimum(ends[1], _REACH)
+@dataclass(frozen=True)
+class _Optima:
+    """Of the draws, in widths from the point at which they were expanded.
+
+    A row is a constraint on an output, then a margin of the space, then each lower end of the box, then each upper one.
+    """
+
+    problems: Quadratics
+    point: Array
+    low: Array
+    high: Array
+    steps: Array
+    multipliers: Array
+    """By draw and row."""
+
+    def span(self, row: int) -> float:
+        """How much its slack changes over a width."""
+        slopes = self.problems.slopes[:, 1:]
+        return float(np.linalg.norm(slopes[:, row].mean(axis=0))) if row < slopes.shape[1] else 1.0
+
+    def falls(self, row: int, slack: float) -> Array:
+        """Of each draw's best objective, when that row is given this much more slack."""
+        problems, count = self.problems, self.problems.values.shape[1] - 1
+        more, lower, higher = np.split(slack * np.eye(self.multipliers.shape[1])[row], [count, count + len(self.low)])
+        looser = dataclasses.replace(problems, values=problems.values + np.append(0, more))
+        steps, _ = minimise(looser, self.low - lower, self.high + higher)
+        falls = np.maximum(problems.objectives(self.steps) - problems.objectives(steps), 0)
+        return np.where(np.isinf(self.multipliers[:, row]), np.inf, falls)
+
+
+def _optima(fit: LocalFit, free: NDArray[np.bool_], low: Array, high: Array) -> _Optima | None:
+    """Each draw is taken as a quadratic, about the optimum of their mean. None if a formula has no slope there."""
+    space, width = fit.space, fit.width[free]
 
     def functions(coded: Array) -> Array:
-        vectors = np.tile(fit.centre, (len(coded), 1))
-        vectors[:, free] += coded * width
+        vectors = _vectors(fit, free, coded)
         values, margins = fit.draws(vectors), space.margins(vectors).T
         margins = np.broadcast_to(margins, (len(values), *margins.shape))
-        return np.concatenate([objective.sign * values[:, :1], fit.slacks(values), margins], axis=1)
+        return np.concatenate([fit.spec.objective.sign * values[:, :1], fit.slacks(values), margins], axis=1)
 
     # A formula of listed numbers has a corner at each, and none may be worked out beyond a bound.
     listed = np.array([bool(own.given.choices) for own in space.coordinates.values() for _ in range(own.size)])
     shifts = np.minimum(np.where(listed[free], 0.5 / width, _SHIFT), (high - low) / 4)
-    point = np.zeros(len(centre))
+    point, steps = np.zeros(len(width)), np.zeros((1, len(width)))
     for last in (False, False, True):
-        point = np.clip(point, low + shifts, high - shifts)
+        point = np.clip(point + steps[0], low + shifts, high - shifts)
         problems = expansion(functions, point, shifts)
         if not np.isfinite(problems.hessians).all():
-            return unknown_prices(objective.bounds, space, "not_smooth")
+            return None
         steps, multipliers = minimise(problems if last else problems.mean(), low - point, high - point)
-        point = point + steps[0]
-    if np.isinf(multipliers).any(axis=1).mean() >= 0.5:
+    return _Optima(problems, point, low - point, high - point, steps, multipliers)
+
+
+def _vectors(fit: LocalFit, free: NDArray[np.bool_], coded: Array) -> Array:
+    vectors = np.tile(fit.centre, (len(coded), 1))
+    vectors[:, free] += coded * fit.width[free]
+    return vectors
+
+
+def _prices(fit: LocalFit, free: NDArray[np.bool_], failures: Failures) -> Prices:
+    space, objective, width = fit.space, fit.spec.objective, fit.width[free]
+    ends = [(end - fit.centre)[free] / width for end in (space.low, space.high)]
+    optima = _optima(fit, free, np.maximum(ends[0], -_REACH), np.minimum(ends[1], _REACH))
+    if optima is None:
+        return unknown_prices(objective.bounds, space, "not_smooth")
+    if np.isinf(optima.multipliers).any(axis=1).mean() >= 0.5:
         return unknown_prices(objective.bounds, space, "infeasible")
+    if failures.likely_at(_vectors(fit, free, optima.point[None])[0]):
+        return unknown_prices(objective.bounds, space, "failures")
+    at_edge = optima.multipliers[:, -2 * len(width) :][:, np.abs(np.concatenate(ends)) > _REACH]
+    unsettled, rows = bool(((at_edge > 0).mean(axis=0) > _BEYOND).any()), itertools.count()
 
-    count = problems.values.shape[1] - 1
-    at_edge = multipliers[:, count:][:, np.abs(np.concatenate(ends)) > _REACH]
-    unsettled = bool(((at_edge > 0).mean(axis=0) > _BEYOND).any())
-    # Each row's draws, and how much its slack changes over a width.
-    spans = np.append(np.linalg.norm(problems.slopes[:, 1:].mean(axis=0), axis=1), np.ones(2 * len(centre)))
-    rows = iter(zip(multipliers.T, spans.tolist(), strict=True))
-
-    def price(loosens: int, unit: float, whole: bool = False) -> Price:
-        """Of the next row. `unit` is what 1 of its slack is in units of the bound."""
-        draws, span = next(rows)
-        found = estimate_of(draws * (-objective.sign * loosens * float(fit.units[0] / unit)))
-        binds = sure_of(draws > 0)
+    def price(loosens: int, unit: float, whole: bool = False, logged_end: float | None = None) -> Price:
+        """Of the next row. `unit` is what 1 of its slack is in units of the bound, at the bound."""
+        row, to_objective = next(rows), -objective.sign * float(fit.units[0])
+        found = estimate_of(optima.multipliers[:, row] * (to_objective * loosens / unit))
+        binds = sure_of(optima.multipliers[:, row] > 0)
         if unsettled and not binds:
             return Price(unknown="unsettled")
-        relax = max(10.0 ** math.floor(math.log10(span * unit / 2)), float(whole)) if span > 0 else 1.0
-        return Price(found.estimate, found.low, found.high, binds, loosens * relax)
+        room = min(optima.span(row) * unit, logged_end or math.inf) / 2
+        relax = loosens * max(10.0 ** math.floor(math.log10(room)), float(whole)) if room > 0 else 0.0
+        if not binds or not relax or (logged_end and logged_end + relax <= 0):
+            return Price(found.estimate, found.low, found.high, binds)
+        slack = abs(logged_end * math.log1p(relax / logged_end) if logged_end else relax) / unit
+        relaxed = estimate_of(optima.falls(row, slack) * to_objective)
+        return Price(found.estimate, found.low, found.high, binds, relax, relaxed)
 
     units = dict(zip(objective.outputs, fit.units.tolist(), strict=True))
     constraints = {str(bound): price(-bound.sign, units[bound.output]) for bound in objective.bounds}
-    for rule in rules:
+    for rule in rules_of(space):
         constraints[rule.name] = price(rule.loosens, 1.0) if rule.margin else Price(unknown=rule.unknown)
     bounds = {}
     for name in space.solved:
@@ -155,11 +204,11 @@ def _prices(fit: LocalFit, free: NDArray[np.bool_]) -> Prices:
                 # Nothing says how far a further choice would lie, so this takes the last gap.
                 gap = abs(end - given.choices[-2 if side > 0 else 1])
                 bounds[_named(name, side, end)] = price(side, own_width * gap)
+            elif given.logged:
+                bounds[_named(name, side, end)] = price(side, own_width * math.log(10) * end, not given.continuous, end)
             else:
-                stretch = math.log(10) * end if given.logged else 1.0
-                bounds[_named(name, side, end)] = price(side, own_width * stretch, not given.continuous)
-    kept = {name: price for name, price in bounds.items() if price.binds is not False and not price.unknown}
-    return Prices(constraints, kept, unsettled)
+                bounds[_named(name, side, end)] = price(side, own_width, not given.continuous)
+    return Prices(constraints, {name: price for name, price in bounds.items() if price.estimate}, unsettled)
 
 
 def _named(name: str, side: int, end: float) -> str:

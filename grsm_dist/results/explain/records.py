@@ -8,12 +8,14 @@ Unknown = Literal[
     "too_few_runs",
     "too_many_outputs",
     "start_not_run",
+    "start_failed",
     "fixed",
     "equality",
     "not_varied",
     "no_bound",
     "infeasible",
     "unsettled",
+    "failures",
     "not_smooth",
 ]
 """Why the runs cannot tell."""
@@ -52,6 +54,8 @@ class Price:
     binds: bool | None = None
     relax: float | None = None
     """A round change of the bound that loosens it, and is small beside what the runs have spanned."""
+    relaxed: Estimate | None = None
+    """The change of the best objective by that. It is not `relax` times the price, since the price moves too."""
     unknown: Unknown | None = None
 
 
@@ -113,16 +117,17 @@ class Explanation:
         the objective is worse by `tolerance` or a constraint is broken, and `matters` whether it has such an effect.
     prices : dict of str to object
         For each constraint, on outputs or inputs: `estimate`, `low` and `high` of the change of the best objective for
-        one unit more of its bound, and whether it `binds`, which is None if the runs leave that open.
+        one unit more of its bound, and whether it `binds`, which is None if the runs leave that open. If it does,
+        `relax` is a small change of the bound that loosens it, and `relaxed` the change of the best objective by that.
     bounds : dict of str to object
-        The same for each bound of an input that binds or may bind, named like `"agents <= 40"`.
+        The same for each bound of an input that is more likely than not to bind, named like `"agents <= 40"`.
     tolerance : float or None
         The change of the objective that is taken to matter.
     runs : int
         How many runs the fit around the answer rests on.
     cautions : list of str
-        What limits these figures: `"unfinished"`, `"unsettled"`, `"steps"`, `"equality"`, `"failures"` or
-        `"changed_code"`.
+        What limits these figures: `"unfinished"`, `"unsettled"`, `"steps"`, `"equality"`, `"failures"`,
+        `"cliff"`, `"jumps"` or `"changed_code"`.
     """
 
     objective: str
