@@ -100,7 +100,7 @@ def _job_in(files: "Files") -> "Report | None":
     from grsm_dist.launch.following import Report, job_of, look
 
     job = job_of(files)
-    return job and Report.of(job, look(job))
+    return Report.of(job, look(job)) if job else None
 
 
 def _with_study(files: "Files", job: "Report | None", brief: bool) -> Look:

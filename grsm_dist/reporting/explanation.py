@@ -76,7 +76,7 @@ def gain_sentences(found: Explanation) -> list[str]:
         return ["The answer is no different from the start."]
     value, interval = _cell(gain.estimate, gain.low, gain.high)
     interval = f" (95% interval {interval})" * bool(interval)
-    start, _ = _cell(gain.start, *(gain.start + end - gain.estimate for end in (gain.low, gain.high)))
+    start, _ = _cell(gain.start, gain.start + gain.low - gain.estimate, gain.start + gain.high - gain.estimate)
     if gain.low > 0:
         fell = "lower" if found.sense == "minimize" else "higher"
         sentence = f"The gain over the start is {value}{interval}: {found.objective} is that much {fell} than the"

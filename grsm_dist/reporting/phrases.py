@@ -135,7 +135,7 @@ def share_text(share: Share) -> str:
 def alternative_rows(best: Answer) -> list[list[str]]:
     """A row for each input and output, with the answer's own value and then each alternative's."""
     shown = best.alternatives[:_MOST_ALTERNATIVES]
-    rows = [[name, *(value_text(each.x[name], 6) for each in (best, *shown))] for name in best.x]
+    rows = [[name, *(value_text(x[name], 6) for x in (best.x, *(each.x for each in shown)))] for name in best.x]
     for name, mean, _ in output_cells(best):
         if any(name in each.y for each in shown):
             rows.append([name, mean, *(_estimate_text(each.y.get(name), each.se.get(name)) for each in shown)])

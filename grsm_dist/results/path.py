@@ -55,7 +55,7 @@ class View:
         terms = self.fit.terms(self._terms_at(points))
         leverages = np.abs((terms @ self.fit.unscaled_covariance * terms).sum(axis=1))
         variances = ((self.fit.residuals / self._units) ** 2).sum(axis=0) / self.fit.freedom
-        return np.sqrt(np.outer(leverages, variances)) * self._units
+        return np.asarray(np.sqrt(np.outer(leverages, variances)) * self._units)
 
     @cached_property
     def explained(self) -> Array:

@@ -68,7 +68,7 @@ def minimise(problems: Quadratics, low: Array, high: Array) -> tuple[Array, Arra
         pull = np.einsum("pi,pij->pj", slopes[:, 0] / scales[going, None], roots)
         room = np.hstack([values[:, 1:], x - low, high - x]) - np.einsum("pcj,pj->pc", rows, pull)
         nearest, found = _least_distances(rows, room)
-        feasible = np.isfinite(found).all(axis=1)
+        feasible = np.asarray(np.isfinite(found).all(axis=1))
         steps = np.einsum("pij,pj->pi", roots, nearest - pull) * feasible[:, None]
         points[going], multipliers[going] = x + steps, found * scales[going, None]
         going = going[feasible & ((np.abs(steps).max(axis=1) > _SETTLED) | (not number))]

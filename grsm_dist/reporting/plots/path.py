@@ -105,7 +105,7 @@ def path_plot(study: Snapshot, macroreplicate: int, best: Answer | None, pair: S
 def _differ(space: Space, views: Sequence[View], pair: Sequence[str]) -> bool:
     """Whether the views show different ranges of these inputs."""
     sides = ([side_of(space, view, space.coordinates[name]).levels for view in views] for name in pair)
-    return not all(np.array_equal(*own) for own in sides)
+    return not all(np.array_equal(close, whole) for close, whole in sides)
 
 
 def _describe(spec: Spec, views: Mapping[str, View], drawn: str) -> str:

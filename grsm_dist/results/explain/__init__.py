@@ -41,7 +41,7 @@ def _explain(study: Snapshot, best: Answer, tolerance: float | None) -> Explanat
     spec, space, runs = study.spec, Space.of(study.spec), good_runs(study)
     (answer,), objective = space.to_vectors([tuple(best.x.values())]), spec.objective
     fit = fit_around(spec, runs, answer)
-    jumps = fit and jumps_in(runs, fit)
+    jumps = jumps_in(runs, fit) if fit else None
     all_runs = runs
     if jumps and jumps.cliff:
         runs, fit = jumps.runs, fit_around(spec, jumps.runs, answer)

@@ -131,14 +131,14 @@ def _limit(fit: LocalFit, line: _Line, value: float, side: int, end: Any, real: 
     beyond = [*values[real:], values[-1]][far]
     if far == len(line.values) and end in ("runs", "failures"):
         beyond = side * math.inf
-    ends = sorted([values[near], beyond])
+    low, high = sorted([values[near], beyond])
     if middle == len(line.values):
-        return Limit(values[middle], *ends, end)
+        return Limit(values[middle], low, high, end)
     stopped = np.flatnonzero(firsts < len(line.values))
     cause = int(line.worse[stopped, :, firsts[stopped]].sum(axis=0).argmax())
     if not cause:
-        return Limit(values[middle], *ends, "objective")
-    return Limit(values[middle], *ends, "constraint", str(fit.spec.objective.bounds[cause - 1]))
+        return Limit(values[middle], low, high, "objective")
+    return Limit(values[middle], low, high, "constraint", str(fit.spec.objective.bounds[cause - 1]))
 
 
 def _slopes(fit: LocalFit, name: str) -> dict[str, Estimate]:

@@ -22,7 +22,7 @@ def level_at_answer(spec: Spec, best: Answer, fit: LocalFit | None) -> Estimate 
     name = spec.objective.output
     if name in best.intervals:
         return Estimate(best.y[name], *best.intervals[name])
-    return fit and fit.level(0)
+    return fit.level(0) if fit else None
 
 
 def gain_of(spec: Spec, runs: GoodRuns, answer: Array, level: Estimate | None) -> Gain:
