@@ -6,10 +6,11 @@ ENVS := .envs
 CONDA := micromamba create --yes --quiet --override-channels --channel conda-forge --prefix
 VERSIONS := $(BIN)/python .ci/versions.py
 
-# Between them these use every dependency, in about two CPU-minutes.
-QUICK := tests/stats/test_designs.py tests/store/test_formats.py tests/cli tests/spec/test_mistakes.py \
-	tests/reporting/test_plots.py tests/reporting/test_export.py tests/execution/test_executors.py \
-	tests/execution/ray/test_resources.py
+# Each of pytest's processes has a Ray cluster of its own. A file stays in one, so that its fixtures are made once.
+PARALLEL := --numprocesses 2 --dist loadfile
+# Between them these use every dependency.
+QUICK := tests/cli tests/doe tests/reporting tests/results tests/spec tests/stats tests/store tests/test_examples.py \
+	tests/execution/test_executors.py tests/execution/ray/test_resources.py tests/simulators/test_objects.py
 
 .PHONY: install install-system install-peers install-servers install-oldest install-newest demo lint
 .PHONY: test test-system test-quick test-oldest test-newest chaos reproduce bench-methods bench-scale
@@ -45,16 +46,16 @@ demo: install
 	$(BIN)/grsm run examples/inventory.toml --out runs/inventory
 
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest $(PARALLEL)
 
 test-system: install-system
 	PATH="$(abspath $(ENVS))/servers/bin:$$PATH" $(BIN)/python -m pytest tests/system
 
 test-quick: install
-	$(BIN)/python -m pytest $(QUICK)
+	$(BIN)/python -m pytest $(PARALLEL) $(QUICK)
 
 test-oldest test-newest: test-%: install-%
-	$(ENVS)/$*/bin/python -m pytest $(QUICK)
+	$(ENVS)/$*/bin/python -m pytest $(PARALLEL) $(QUICK)
 
 lint: install
 	$(BIN)/ruff check .
