@@ -9,7 +9,8 @@ VERSIONS := $(BIN)/python .ci/versions.py
 # Each of pytest's processes has a Ray cluster of its own. A file stays in one, so that its fixtures are made once.
 PARALLEL := --numprocesses 2 --dist loadfile
 # Between them these use every dependency.
-QUICK := tests/cli tests/doe tests/reporting tests/results tests/spec tests/stats tests/store tests/test_examples.py \
+QUICK := tests/cli tests/doe tests/reporting tests/results tests/spec tests/stats tests/store \
+	tests/test_dependencies.py tests/test_examples.py \
 	tests/execution/test_executors.py tests/execution/ray/test_resources.py tests/simulators/test_objects.py
 
 .PHONY: install install-system install-peers install-servers install-oldest install-newest demo lint
