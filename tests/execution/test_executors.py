@@ -2,12 +2,14 @@
 
 import subprocess
 import sys
+from unittest import mock
 
 import pytest
 
 from grsm_dist import minimize
 from grsm_dist.driver.request import from_file
 from grsm_dist.execution.inline import local_runs
+from grsm_dist.execution.process import owner
 from tests.support.processes import MARK, Family
 from tests.support.studies import ROOT, STUDY, write_study
 
@@ -50,6 +52,13 @@ def test_a_timeout_stops_code_that_never_returns_to_python_and_does_not_count_th
 def test_a_simulator_may_treat_the_process_as_its_own(tmp_path, deed):
     with executor(tmp_path, PID.format(deed)) as simulate:
         assert simulate([0, 0], 1).result.error is None
+
+
+def test_a_supervisor_that_is_killed_as_it_starts_loses_one_attempt(tmp_path):
+    with executor(tmp_path, PID.format("pass")) as simulate:
+        with mock.patch.object(owner, "helper_command", return_value=["sh", "-c", "kill -9 $$"]):
+            assert simulate([0, 0], 1).result.status == "lost"
+        assert simulate([0, 0], 1).result.status == "ok"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs prctl")

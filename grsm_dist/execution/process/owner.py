@@ -35,7 +35,7 @@ class SupervisedProcess:
         supervisor = helper_command("grsm_dist.execution.process.supervisor", lifeline, passed_on, self.scratch)
         child = [sys.executable, "-P", "-X", "faulthandler", "-c", _BOOT, str(passed_on), json.dumps(path)]
         with supervisor_end, child_end, open(print_end, "wb") as printing:
-            subprocess.run(
+            launch = subprocess.run(
                 [*supervisor, *child],
                 stdin=subprocess.DEVNULL,
                 stdout=printing,
@@ -43,8 +43,9 @@ class SupervisedProcess:
                 pass_fds=(lifeline, passed_on),
                 env=env,
                 start_new_session=True,
-                check=True,
             )
+        if launch.returncode > 0:  # One that was killed is found, like any death, when the answer is awaited.
+            launch.check_returncode()
         self._events = select.poll()
         self._events.register(self.requests.descriptor, select.POLLIN)
         self._events.register(self._printing, select.POLLIN)
