@@ -63,7 +63,7 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-chaos: install-system
+chaos: install-system install-servers
 	PATH="$(abspath $(ENVS))/servers/bin:$$PATH" $(BIN)/python -m benchmarks.chaos
 
 reproduce: install

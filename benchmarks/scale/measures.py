@@ -28,16 +28,12 @@ RUNS_EACH = 29
 _QUIET_RAY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_ENABLED": "0"}
 
 
-def throughput(folder, rounds=5, ours=100_000, peers=20_000):
-    """Each side works for about 20 s at a time, and they take turns, so that a slow spell of the machine hits both."""
-    rates = {"grsm_auto": [], "bare_ray": [], "grsm_runs": []}
-    for _ in range(rounds):
-        rates["grsm_auto"].append(_rate(folder, ours, "auto"))
-        rates["bare_ray"].append(_peer("bare_ray", peers, 0)["per_second"])
-        rates["grsm_runs"].append(_rate(folder, ours, "runs"))
-    ratios = [own / bare for own, bare in zip(rates["grsm_auto"], rates["bare_ray"], strict=True)]
-    medians = {name: statistics.median(values) for name, values in rates.items()}
-    return {**medians, "ratio": statistics.median(ratios), "rounds": {**rates, "ratio": ratios}}
+def throughput(folder, rounds=3, ours=100_000, peers=20_000):
+    """Each side works for 10 to 20 s at a time, and they take turns, so that a slow spell of the machine hits both."""
+    pairs = [(_rate(folder, ours, "auto"), _peer("bare_ray", peers, 0)["per_second"]) for _ in range(rounds)]
+    turns = [{"grsm_auto": own, "bare_ray": bare, "ratio": own / bare} for own, bare in pairs]
+    medians = {name: statistics.median(turn[name] for turn in turns) for name in turns[0]}
+    return {**medians, "grsm_runs": _rate(folder, ours, "runs"), "turns": turns}
 
 
 def other_peers(folder):
@@ -170,9 +166,9 @@ def _study(folder, workers=2, sleep=None, **study):
 
 
 def _rate(folder, runs, dispatch):
-    """From the first run's start until the study is marked finished, when all its runs are on disk."""
+    """Until the study is marked finished, with all runs on disk. The first 5% only warm the workers up."""
     _study(folder, macroreplicates=-(-runs // RUNS_EACH), dispatch=dispatch)
-    started = pd.read_parquet(folder / "runs", columns=["started"]).started
+    started = pd.read_parquet(folder / "runs", columns=["started"]).started.sort_values().iloc[runs // 20 :]
     return len(started) / ((folder / "study.json").stat().st_mtime - started.min().timestamp())
 
 
