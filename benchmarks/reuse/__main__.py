@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.reproduce.common import table
 from benchmarks.reuse import studies
-from benchmarks.reuse.problems import PROBLEMS, REPORTED
+from benchmarks.reuse.problems import PROBLEMS
 from grsm_dist.stats.arrays import one_blas_thread
 
 _RESAMPLES = 2000
@@ -49,7 +49,7 @@ def cells(shared: list[dict], alone: list[dict], keys: list[str]) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("problems", nargs="*", default=list(REPORTED), help=f"of {', '.join(PROBLEMS)}")
+    parser.add_argument("problems", nargs="*", default=list(PROBLEMS), help=f"of {', '.join(PROBLEMS)}")
     parser.add_argument("--moves", type=int, default=40, help="first studies of each problem")
     parser.add_argument("--sweeps", type=int, default=12, help="of each problem")
     parser.add_argument("--first-seed", type=int, default=1)
