@@ -8,7 +8,7 @@ counts must match one of the repeats exactly.
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,8 @@ class Tolerance:
         plan, rng = self.plan, np.random.default_rng(seed)
         salt = int(rng.integers(1 << 63)) | 1
         with solver_errors(rng if self.other_scipy else None):
-            return repeat(_DisturbedPlan(**vars(plan), salt=salt))
+            given = {field.name: getattr(plan, field.name) for field in fields(plan)}  # `vars` has its caches too.
+            return repeat(_DisturbedPlan(**given, salt=salt))
 
 
 @dataclass(frozen=True)
