@@ -23,7 +23,7 @@ _PEERS = "PyBADS", "TPE", "CMA-ES"
 
 
 def cases() -> dict[str, Case]:
-    """A row for each budget, since solvers plan by theirs. The score is the share that is left of the middle's error."""
+    """A row for each budget, since solvers plan by theirs. The score is the error over that in the box's middle."""
     import cocoex
 
     suite, rows = cocoex.Suite("bbob-noisy", "", "dimensions:2,5 instance_indices:1"), {}

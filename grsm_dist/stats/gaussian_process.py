@@ -8,6 +8,9 @@ from grsm_dist.stats.arrays import Array, as_solved
 
 _PRIOR_LOG_LENGTH, _PRIOR_LOG_NOISE = (-1.3, 0.7), (-3.0, 2.0)
 """Means and deviations. The length's mean grows with the root of the inputs."""
+_ROUGH_DEVIATION = 1.0
+_SHORTER, _QUIET = (-0.8, -1.6), -4.0
+"""The other starts of a rough fit: what they add to the prior's log lengths, and their log noise."""
 _TOLERANCE = 1e-8
 _FURTHER_STEPS = 4
 
@@ -42,10 +45,13 @@ class GaussianProcess:
         return self.mean + across @ self.weights, own - across @ self.inverse @ across.T
 
 
-def fit_gaussian_process(points: Array, values: Array, counts: Array, start: Array | None = None) -> GaussianProcess:
+def fit_gaussian_process(
+    points: Array, values: Array, counts: Array, start: Array | None = None, rough: bool = False
+) -> GaussianProcess:
     """At the mode of the posterior of its lengths, variance and noise; or, from a `start`, a few steps nearer to it.
 
-    The values have a spread of about 1, and each is the mean of `counts` runs.
+    The values have a spread of about 1, and each is the mean of `counts` runs. Few runs of a `rough` function look like a
+    smooth one with much noise, and no slope leads away from that mode. So the fit then also tries shorter lengths.
     """
     from scipy.linalg.lapack import dpotri
     from scipy.optimize import minimize
@@ -53,6 +59,7 @@ def fit_gaussian_process(points: Array, values: Array, counts: Array, start: Arr
     inputs = points.shape[1]
     mean, squares = float(values.mean()), ((points[:, None] - points) ** 2).reshape(-1, inputs)
     length = _PRIOR_LOG_LENGTH[0] + np.log(inputs) / 2, _PRIOR_LOG_LENGTH[1]
+    length = length[0], _ROUGH_DEVIATION if rough else length[1]
     centres, deviations = np.array([length] * inputs + [(0.0, 1.0), _PRIOR_LOG_NOISE]).T
 
     def solved(logs: Array) -> tuple[Array, Array, Array, float]:
@@ -72,9 +79,11 @@ def fit_gaussian_process(points: Array, values: Array, counts: Array, start: Arr
 
     bounds = [(-4, 5)] * inputs + [(-4, 5), (-12, 2)]
     options = {"ftol": _TOLERANCE} | ({} if start is None else {"maxiter": _FURTHER_STEPS})
-    logs = minimize(
-        loss, centres if start is None else start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-    ).x
+    first = centres if start is None else start
+    if rough:
+        others = (np.append(centres[:-2] + shorter, [0, _QUIET]) for shorter in _SHORTER)
+        first = min(first, *others, key=lambda logs: loss(logs)[0])
+    logs = minimize(loss, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
     logs = as_solved(logs, np.sqrt(_TOLERANCE))
     inverse, (variance, noise) = solved(logs)[2], np.exp(logs[-2:]).tolist()
     return GaussianProcess(points, np.exp(logs[:-2]), mean, variance, noise, inverse @ (values - mean), inverse)

@@ -54,7 +54,10 @@ def _is_better(survey: Survey, nearby: Mask) -> bool:
         return bool(survey.safety[best] >= 0.5)
     lead = (survey.means[own[0]] - survey.means[best]) / np.hypot(survey.errors[own[0]], survey.errors[best])
     (apart,) = survey.are_apart(survey.points[own[:1]], survey.points[[best]])
-    return bool(lead > (settings.LEAP if apart else settings.SURE))
+    if apart:
+        return bool(lead > settings.LEAP)
+    # Any point that keeps less of a margin to the constraints than the centre does would seem better.
+    return bool(lead > settings.SURE and survey.forecast(survey.points[[best]])[2][0] > settings.LEAP_CHANCE)
 
 
 def other_optima(tour: Tour, answer: Array, search: Search) -> list[tuple[Array, Array, Array]]:

@@ -55,7 +55,13 @@ def move(
     else:
         width = next_width(model, aim.multipliers, aim.coded, back)
     if state.tour and not blind:
-        width = within_a_basin(model, width, state.tour, rows.pure_error, search.spent / search.budget)
+        width = within_a_basin(
+            model,
+            width,
+            state.tour.lengths(model.space, aim.multipliers),
+            rows.pure_error,
+            search.spent / search.budget,
+        )
     start = search.problem.space.start
     contends = state.start_contends and bool(len(rows.at(start)))
     if contends:
@@ -88,7 +94,8 @@ def move(
 def rows_at(state: AutoState, axes: Axes, search: Search) -> Rows:
     centre, width = np.array(state.centre), np.array(state.width)
     scattered = state.tour is not None or search.problem.reuses
-    return rows_of(search.history, axes, centre, width, state.variances, state.logged, scattered)
+    horizon = state.tour and settings.HORIZON * state.tour.lengths(search.problem.space, state.multipliers)
+    return rows_of(search.history, axes, centre, width, state.variances, state.logged, scattered, horizon)
 
 
 def _answer(model: Model, rows: Rows, aim: Optimum, reach: float, search: Search, confidence: float) -> Estimate:

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.axes import Axes
-from grsm_dist.methods.auto.state import Tour
 from grsm_dist.methods.auto.surrogate import Model
 from grsm_dist.stats.arrays import Array
 
@@ -40,19 +39,16 @@ def resized(model: Model, growth: Array | float) -> Array:
     return np.asarray(np.maximum(np.minimum(model.width * growth, model.axes.widest), narrowest))
 
 
-def within_a_basin(model: Model, width: Array, tour: Tour, pure_error: float, progress: float) -> Array:
-    """Over the lengths that the survey has found, the objective changes its course, and no polynomial follows it.
+def within_a_basin(model: Model, width: Array, lengths: Array, pure_error: float, progress: float) -> Array:
+    """Over the `lengths` that the survey has found, outputs change their course, and no polynomial follows them.
 
     Scatter beyond `pure_error` is from ripples. A wide region sees through them to the trend, and a narrow one finds
     the bottom of one, so the region then narrows as the budget is spent.
     """
-    if not tour.parameters:
-        return width
-    space, scatter = model.space, float(model.deviations[0] * model.units[0])
+    scatter = float(model.deviations[0] * model.units[0])
     rippled = np.clip(np.log(max(scatter / pure_error, 1)) / np.log(settings.RIPPLED), 0, 1) if pure_error else 1
-    lengths = np.exp(tour.parameters[0][: len(width)]) * (space.high - space.low) / model.axes.stretch(model.centre)
-    most = settings.BASIN * settings.NARROWING ** (rippled * progress) * lengths
-    return np.where(space.discrete, width, np.minimum(width, np.maximum(most, settings.RETREAT * model.width)))
+    most = settings.BASIN * settings.NARROWING ** (rippled * progress) * lengths / model.axes.stretch(model.centre)
+    return np.asarray(np.minimum(width, np.maximum(most, settings.RETREAT * model.width)))
 
 
 def widened(axes: Axes, width: Array) -> Array:

@@ -156,7 +156,8 @@ DWARFING = 5.0  # spreads of the objective near the centre by which a far row mu
 SURVEY_CANDIDATES = 500  # points that a round picks from
 
 # Global scope
-GLOBAL_SURVEY_SHARE = 0.2  # of the budget, for the first survey of a box of real numbers
+GLOBAL_RUNS_PER_SLOPE = 5  # in the first survey of a box of real numbers, for each input and one more
+GLOBAL_SURVEY_SHARES = 0.1, 0.2  # the least and the most of the budget that this may be
 GLOBAL_SPREAD = 2  # takes the place of SURVEY_SPREAD there
 GLOBAL_OPTIMISM = 2.0  # takes the place of SURVEY_OPTIMISM
 REFINEMENTS = 2  # rounds in which the best candidates are varied
@@ -164,17 +165,21 @@ PARENTS = 16  # the candidates that are varied
 MOST_GLOBAL_ROWS = 100  # that a Gaussian process is fitted to
 # The most of the budget that goes to the survey and to looking elsewhere; the share of it after which the search only
 # looks closer; and the least expected improvement of a run elsewhere, over the error of the local estimate
-AROUND_ONE = 0.4, 0.6, 0.2  # while one basin has been seen
-AMONG_SEVERAL = 0.6, 0.75, 0.03  # once there are more
+AROUND_ONE = 0.35, 0.6, 0.5  # while one basin has been seen
+AMONG_SEVERAL = 0.6, 0.75, 0.5  # once there are more
 LEAST_DOUBT = 3e-3  # the least that this error is taken to be, over the objective's spread
 GULF = 0.05  # a chance of feasibility between two points, over theirs, under which they lie in different basins
 NEAREST_BETTER = 3  # rows that another must lie apart from, to be the best of a basin
 MOST_OPTIMA = 5  # that the answer names beside itself
 BASIN = 0.5  # the widest half-width, in lengths of the objective's Gaussian process
+HORIZON = 1.5  # in those lengths, beyond which a row says nothing of the basin
+LEAST_ROWS_PER_SLOPE = 3  # that are kept all the same
+WARINESS = 2.0  # multiplies errors in judging what is worth a run: a fit to one basin is too sure of the others
 NARROWING = 0.12  # what is left of that at the end of the budget, among ripples
 RIPPLED = 1.4  # the objective's scatter over its pure error, from which it counts in full as rippled
 NEARBY = 2.0  # half-widths within which a point belongs to the local search
 LEAP = 0.5  # standard errors by which another place must be better for the search to go there
+LEAP_CHANCE = 0.9  # of being feasible, that a better place in the same basin needs
 
 # Many runs at a time
 FLIGHT_SHARE = 0.25  # of the runs in flight, chosen by one decision of an asynchronous search

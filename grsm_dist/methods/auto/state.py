@@ -1,5 +1,6 @@
 """What `auto` carries from one iteration to the next."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.axes import Axes
 from grsm_dist.methods.auto.safeguards import Estimate
 from grsm_dist.methods.base import Problem, State
+from grsm_dist.spec.space import Space
 from grsm_dist.stats.arrays import Array
 
 
@@ -23,6 +25,13 @@ class Tour(State):
     """Whether more than one basin has been seen."""
     parameters: tuple[tuple[float, ...], ...] = ()
     """Of each output's last Gaussian process."""
+
+    def lengths(self, space: Space, multipliers: Sequence[float] | Array) -> Array:
+        """Over which the objective or a binding constraint changes its course; infinite for an input in steps."""
+        binding = [own for own, price in zip(self.parameters, multipliers, strict=False) if price > 0]
+        logs = np.min(binding or self.parameters[:1], axis=0)[: len(space.start)] if self.parameters else np.inf
+        with np.errstate(over="ignore"):
+            return np.where(space.discrete, np.inf, np.exp(logs) * (space.high - space.low))
 
 
 class AutoState(State):

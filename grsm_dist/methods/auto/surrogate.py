@@ -269,9 +269,16 @@ def rows_of(
     parameters: Sequence[Sequence[float]],
     logged: bool,
     scattered: bool = False,
+    horizon: Array | None = None,
 ) -> Rows:
-    """The search's runs, with their jumps as seen from this region."""
+    """The search's runs, with their jumps as seen from this region. Any beyond the `horizon` count for nothing."""
     rows = replace(gather(history), scattered=scattered)
+    if horizon is not None:
+        reach = np.maximum(horizon, settings.REACH * width * axes.stretch(centre))
+        distances = np.hypot.reduce((rows.points / 2 - centre / 2) / (reach / 2), axis=1, initial=0)
+        nearest = np.sort(distances[rows.counts > 0])[: settings.LEAST_ROWS_PER_SLOPE * (len(centre) + 1)]
+        rows = replace(rows, counts=rows.counts * (within := distances <= nearest.max(initial=1)))
+        rows = replace(rows, failures=rows.failures * within)
     through_all = functools.cache(lambda: fit_model(axes, rows, centre, width, parameters, logged, rounds=0))
     coded = _coded(rows.points, axes, centre, width)
 

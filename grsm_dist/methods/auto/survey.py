@@ -33,7 +33,9 @@ def survey_runs(problem: Problem, budget: int, least_for_the_rest: int, is_globa
     """How many runs it gets: none in a local search of a box of real numbers, or if the budget is too small."""
     space = problem.space
     if not is_surveyed(space):
-        return min(int(settings.GLOBAL_SURVEY_SHARE * budget), settings.MOST_SURVEY_RUNS) * is_global
+        least, most = (int(share * budget) for share in settings.GLOBAL_SURVEY_SHARES)
+        runs = max(least, min(settings.GLOBAL_RUNS_PER_SLOPE * (len(space.start) + 1), most))
+        return min(runs, settings.MOST_SURVEY_RUNS) * is_global
     words = any(isinstance(own.given.start, str) for own in space.coordinates.values())
     most = int(settings.SURVEY_SHARE_WITH_WORDS * budget)
     runs = (
@@ -79,6 +81,7 @@ class Survey:
         """
         ended = rows.counts + rows.failures > 0
         self._space, self._going, self._thorough = space, rows.points[rows.pending > 0], parameters is not None
+        self._wariness = settings.WARINESS if self._thorough else 1.0
         points, means, ran = rows.points[ended], rows.means[ended], rows.counts[ended] > 0
         outputs = np.where(ran[:, None], means, np.append(means[ran, 0].max(), means[ran, 1:].min(axis=0)))
         self.points, self._outputs, self._ran, counts = _thinned(space, points, outputs, ran, self._thorough)
@@ -91,7 +94,7 @@ class Survey:
         self._spreads = np.array([each.std() or 1 for each in scaled.T])
         starts = [np.array(each) for each in parameters] if parameters else [None] * len(self._spreads)
         self._fits = [
-            fit_gaussian_process(_in_cube(space, self.points), values, counts, start)
+            fit_gaussian_process(_in_cube(space, self.points), values, counts, start, self._thorough)
             for values, start in zip((scaled / self._spreads).T, starts, strict=True)
         ]
         self.means, self.errors, chances = self.forecast(self.points)
@@ -116,18 +119,22 @@ class Survey:
         return float(2 * self._typicals[0] * self._spreads[0])
 
     def design(
-        self, runs: int, rng: np.random.Generator, avoid: Callable[[Array], Mask] | None = None, least: float = -1.0
+        self,
+        runs: int,
+        rng: np.random.Generator,
+        avoid: Callable[[Array], Mask] | None = None,
+        least: float = -1.0,
     ) -> Design:
         """Up to `runs` points, none among those to `avoid`, and each with an expected improvement over `least`."""
         points = self._candidates(runs, rng, avoid)
         going = self._going[-settings.SURVEY_CANDIDATES :]
         means, covariance = self._fits[0].predict(_in_cube(self._space, np.vstack([points, going])))
-        chances, picks = self.forecast(points)[2], list[int]()
+        chances, picks = self.forecast(points, self._wariness)[2], list[int]()
         gains = self.means[self.ranking[0]] - means[: len(points)]
         for run in range(-len(going), runs if len(points) else 0):
             if run >= 0:
                 errors = np.sqrt(np.maximum(covariance.diagonal()[: len(points)], 1e-12))
-                if self._worths(gains, errors, chances).max() <= least:
+                if self._worths(gains, self._wariness * errors, chances).max() <= least:
                     break
                 # Noise makes the expected improvement cling to the best point, so every other run is bolder.
                 boldness = 1 if run % 2 else settings.GLOBAL_OPTIMISM if self._thorough else settings.SURVEY_OPTIMISM
@@ -139,12 +146,13 @@ class Survey:
             covariance = covariance - np.outer(link, link) / (link[place] + self._fits[0].noise)
         return Design.apart(points[picks])
 
-    def forecast(self, points: Array) -> tuple[Array, Array, Array]:
+    def forecast(self, points: Array, wariness: float = 1.0) -> tuple[Array, Array, Array]:
         """The objective's mean and standard error on its own scale, and the chance that all constraints hold."""
         from scipy.special import ndtr
 
         (means, errors), *slacks = (fit.predict_each(_in_cube(self._space, points)) for fit in self._fits)
-        return means, errors, np.prod([np.ones(len(points)), *(ndtr((m + 1e-3) / e) for m, e in slacks)], axis=0)
+        chances = (ndtr((slack + 1e-3) / error / wariness) for slack, error in slacks)
+        return means, errors, np.prod([np.ones(len(points)), *chances], axis=0)
 
     def are_apart(self, some: Array, others: Array) -> Mask:
         """For each pair, whether a ridge or an infeasible stretch lies between (Ursem's hill-valley test, 1999)."""
@@ -196,7 +204,7 @@ class Survey:
             if not left or not len(points):
                 break
             # As in TuRBO, a new candidate differs from a good one in only some inputs.
-            means, errors, chances = self.forecast(points)
+            means, errors, chances = self.forecast(points, self._wariness)
             worths = self._worths(self.means[self.ranking[0]] - means, errors, chances)
             points = points[np.argsort(-worths, kind="stable")[: max(count // 2, 2 * runs)]]
             parents = np.vstack([points[: settings.PARENTS], self.points[self.ranking[: settings.PARENTS // 4]]])
