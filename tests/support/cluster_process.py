@@ -11,7 +11,8 @@ from grsm_dist.execution.ray.internals import choosing_ports
 
 def add_node(**options):
     with choosing_ports():
-        return cluster.add_node(num_cpus=1, object_store_memory=10**8, **options)
+        # Unless this port is named, Ray forgets the one chosen for it, and gives the node's agent only 15 s to start.
+        return cluster.add_node(num_cpus=1, object_store_memory=10**8, dashboard_agent_listen_port=0, **options)
 
 
 signal.signal(signal.SIGTERM, lambda *_: sys.exit())
