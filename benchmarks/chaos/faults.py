@@ -7,15 +7,15 @@ from benchmarks.chaos.nodes import DEAD_AFTER_SECONDS
 from tests.system.s3_server import FAULTS
 
 SHARES = {
-    "driver killed": 0.03,
-    "node killed": 0.015,
-    "node frozen": 0.025,
+    "driver killed": 0.012,
+    "node killed": 0.01,
+    "node frozen": 0.02,
     "disk full": 0.05,
     "S3 away": 0.05,
-    "Ray worker killed": 0.33,
-    "simulator killed": 0.5,
+    "Ray worker killed": 0.08,
+    "simulator killed": 0.778,
 }
-"""A new driver or node costs seconds of CPU time, so they are the rarest."""
+"""A new driver, node or Ray worker costs seconds of CPU time, so they are struck less often than a simulator."""
 STORAGE = {"disk full", "S3 away"}
 MAJOR = {"driver killed", "node killed", "node frozen", *STORAGE}
 _LONG_SECONDS = {"node frozen": 2 * DEAD_AFTER_SECONDS, "disk full": 30, "S3 away": 60}

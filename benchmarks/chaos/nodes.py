@@ -4,6 +4,7 @@ import contextlib
 import os
 import secrets
 import signal
+import sys
 import tempfile
 from pathlib import Path
 from unittest import mock
@@ -17,6 +18,7 @@ from tests.support.processes import command_of
 NODES, CPUS = 2, 2
 DEAD_AFTER_SECONDS = 10
 """Ray gives up on a node that is silent for about this long. Left alone it takes a minute."""
+_STARTS = 3
 _HEALTH = {"health_check_period_ms": 1000, "health_check_timeout_ms": 2000, "health_check_failure_threshold": 3}
 
 
@@ -33,8 +35,20 @@ class Nodes:
     def replace_dead(self):
         self.raylets = [raylet for raylet in self.raylets if is_alive(raylet)]
         while len(self.raylets) < NODES:
-            node = self._add(num_cpus=CPUS)
+            node = self._add_worker_node()
             self.raylets.append(psutil.Process(node.all_processes["raylet"][0].process.pid))
+
+    def _add_worker_node(self):
+        """Now and then a node never joins. That is no fault of the study, so another is started, as a cloud would."""
+        for _ in range(_STARTS - 1):
+            before = set(psutil.Process().children())
+            try:
+                return self._add(num_cpus=CPUS)
+            except Exception as error:  # Ray raises nothing more particular.
+                print(f"A node did not start, and is replaced: {error}", file=sys.stderr)
+                for process in set(psutil.Process().children()) - before:
+                    send(_tree(process), signal.SIGKILL)
+        return self._add(num_cpus=CPUS)
 
     def _add(self, **options):
         with choosing_ports():
