@@ -1,5 +1,6 @@
 """Problems whose means are known exactly, and so their true prices, gains and effects."""
 
+import dataclasses
 import math
 import random
 from collections.abc import Callable, Mapping, Sequence
@@ -108,6 +109,16 @@ def _kink(x: Point, seed: int) -> dict[str, float]:
     return {"cost": _kink_means(x)["cost"] + random.Random(hash((seed, *x.values()))).gauss(0, 0.05)}
 
 
+def _dips_means(x: Point) -> dict[str, float]:
+    return {"cost": (x["a"] ** 2 - 1) ** 2 + 0.1 * x["a"] + (x["b"] - 0.3) ** 2, "load": x["b"] + 1}
+
+
+def _dips(x: Point, seed: int) -> dict[str, float]:
+    rng = random.Random(hash((seed, *x.values())))
+    return {name: mean + rng.gauss(0, 0.03) for name, mean in _dips_means(x).items()}
+
+
+_DIPS_INPUTS = {name: {"start": -1, "low": -1.5, "high": 1.5} for name in "ab"}
 _KINK_INPUTS = {name: {"start": -2, "low": -4, "high": 4} for name in "ab"}
 _SHOP_INPUTS = {"stock": {"start": 10, "low": 1, "high": 15}, "price": {"start": 9, "low": 1, "high": 15}}
 _ANGUN = partial(angun, common=False)
@@ -122,7 +133,8 @@ REPORTED = {
 }
 AWKWARD = {
     "kink": Problem("a corner at the optimum", _kink, _kink_means, _KINK_INPUTS, "cost", []),
-    "angun-no-start": _published("the same, with no start", "angun", _ANGUN, started=False),
+    "shop-global": dataclasses.replace(REPORTED["shop"], started=False),
+    "dips-global": Problem("two optima", _dips, _dips_means, _DIPS_INPUTS, "cost", ["load <= 1"], started=False),
 }
 TUNED_ON = {
     name: _tuned_on(name) for name in ("disc", "yield", "queues", "corner", "beam", "shortage", "emissions", "lens")

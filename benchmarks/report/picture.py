@@ -13,18 +13,22 @@ from playwright.sync_api import sync_playwright
 ROOT = Path(__file__).parents[2]
 _EXCERPT = """() => {
     const panels = document.querySelector("#progress .panels");
+    const relaxing = document.querySelector("#explain .scroll + p");
+    relaxing.className = "lead";
+    relaxing.remove();
+    document.querySelector(".lead .note").remove();
     panels.replaceChildren(panels.firstElementChild, document.querySelector("#path svg"));
-    document.querySelector("main").replaceChildren(document.querySelector(".lead"), panels);
+    document.querySelector("main").replaceChildren(...document.querySelectorAll("h1, .lead"), relaxing, panels);
     document.querySelector("main").style.padding = "0.5rem 1rem";
 }"""
-"""Keeps the answer's first sentences, the objective's progress and the path."""
+"""Keeps the question, the answer's sentences, what relaxing would give, the objective's progress and the path."""
 
 
 def main() -> None:
     grsm = [sys.executable, "-m", "grsm_dist"]
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
         study = ROOT / "examples" / "inventory.toml"
-        sizes = {"budget": 200, "macroreplicates": 10, "postreplicates": 200, "checkpoints": 10}
+        sizes = {"budget": 200, "macroreplicates": 1, "postreplicates": 100, "checkpoints": 10}
         settings = [part for key, size in sizes.items() for part in ("--set", f"study.{key}={size}")]
         subprocess.run([*grsm, "run", study, "--out", folder, "--inline", *settings], check=True)
         subprocess.run([*grsm, "report", folder], check=True)

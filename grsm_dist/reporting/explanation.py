@@ -21,7 +21,7 @@ _REASONS = {
     "no_answer": "there is no answer",
     "too_few_runs": "they are at too few points, or never changed one input without another",
     "too_many_outputs": "too many outputs are constrained",
-    "start_not_run": "the start lies outside them",
+    "start_not_run": "none is at the start, and too few are around it",
     "start_failed": "those at the start failed",
     "equality": "no run ever departs from an equality",
     "not_varied": "an input took too few values",
@@ -48,7 +48,7 @@ _CAVEATS = {
         "In some runs the objective jumps far from its other values. The surfaces take that for noise, so these "
         "figures miss what an input does to the chance of such a jump."
     ),
-    "changed_code": "The simulator was changed during the study, and these figures mix runs from before and after.",
+    "changed_code": "These figures mix runs from before and after a change of the simulator.",
 }
 _ENDS = {
     "bound": "its bound",

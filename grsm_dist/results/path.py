@@ -23,6 +23,8 @@ _CLOSE_UP_WIDTHS = 2.0, 3.0, 4.5, 7.0
 """Of the runs around the answer. The first that holds enough points is taken."""
 _LEAST_EXPLAINED, _LEVEL = 0.5, 0.001
 """A fit supports a drawing if it has this R squared, and its F test is significant at this level."""
+_MOST_NOISE = 2.0
+"""A lower R squared will do if the residual variance is within this many times that of the runs at the answer."""
 _ALLOWED_MISS = 0.25
 """At the answer, beyond chance, as a share of the standard deviation of the fitted values."""
 _ENOUGH_RUNS = 4
@@ -75,15 +77,18 @@ class View:
         if self.fit is None:
             return np.zeros(self.y.shape[1], bool)
         explained = np.clip(np.nan_to_num(self.explained), 0, 1)
-        found = (explained >= _LEAST_EXPLAINED) & (
-            betainc(self.fit.freedom / 2, len(self.terms) / 2, 1 - explained) < _LEVEL
-        )
+        found = betainc(self.fit.freedom / 2, len(self.terms) / 2, 1 - explained) < _LEVEL
+        follows = explained >= _LEAST_EXPLAINED
         if len(here := self.y[(self.x == self.centre).all(axis=1)] / self._units) >= _ENOUGH_RUNS:
             (fitted,), (errors,) = (each(self.centre[None]) / self._units for each in (self.predict, self.errors))
             chance = 3 * np.hypot(here.std(axis=0, ddof=1) / np.sqrt(len(here)), errors)
             spread = ((self.fit.outputs - self.fit.residuals) / self._units).std(axis=0)
             found &= np.abs(fitted - here.mean(axis=0)) <= chance + _ALLOWED_MISS * spread
-        return np.asarray(found)
+            # Runs that hug a boundary leave little but noise to explain, so there a good fit has a low R squared.
+            counts = np.diff(np.flatnonzero(first_at_each_point(self.x)), append=len(self.x))
+            left = ((self.fit.residuals / self._units) ** 2).sum(axis=0) / self.fit.freedom
+            follows |= left <= _MOST_NOISE * here.var(axis=0, ddof=1) * (1 / counts).mean()
+        return np.asarray(found & follows)
 
     @cached_property
     def _units(self) -> Array:

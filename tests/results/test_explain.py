@@ -117,6 +117,11 @@ def test_whole_numbers_and_words_move_in_their_own_steps():
     assert "steps" in found.cautions
 
 
+def test_a_rule_with_no_number_to_move_has_no_price():
+    rule = "a <= 0 or b <= 0"
+    assert study_of(bowl, input_constraints=[rule], budget=30).explain().prices[rule].unknown == "no_bound"
+
+
 def test_an_equality_has_no_price():
     rule = "a + b == 1"
     found = study_of(bowl, {name: {"low": -4, "high": 4} for name in "ab"}, input_constraints=[rule]).explain()
@@ -146,6 +151,13 @@ def test_reused_runs_explain_a_study_that_made_few_of_its_own(tmp_path):
     found = study.explain()
     assert found.runs == len(study.runs) > 70
     assert_near(found.prices["load <= 1.8"], -1.2)
+    assert found.cautions == []
+
+
+def test_runs_of_another_simulator_come_with_a_caution(tmp_path):
+    study_of(bowl, out=tmp_path, budget=30)
+    changed = study_of(lambda x: {"cost": 1.01 * bowl(x)["cost"]}, reuse=[tmp_path], budget=10, accept_changes=True)
+    assert "changed_code" in changed.explain().cautions
 
 
 @pytest.mark.parametrize("name", ["format-1", "format-1-auto"])
@@ -160,6 +172,14 @@ def test_a_study_without_a_feasible_answer_has_no_price():
     ):
         (price,) = study.explain().prices.values()
         assert (price.estimate, price.binds, price.unknown) == (None, None, why)
+
+
+def test_a_start_on_a_hump_between_scattered_runs_is_not_smoothed_away():
+    def means(x):
+        return {"cost": (x["a"] ** 2 - 1) ** 2 + 0.1 * x["a"] + (x["b"] - 0.3) ** 2}
+
+    study = study_of(means, {name: {"low": -1.5, "high": 1.5} for name in "ab"}, noise=0.02)
+    assert study.explain().gain.estimate == pytest.approx(1.09 - means(study.best.x)["cost"], abs=0.1)
 
 
 def test_runs_at_one_point_explain_nothing():

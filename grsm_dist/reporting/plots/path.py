@@ -33,8 +33,9 @@ _NEAR = 0.2
 _CONTOUR = "#5f86a8"
 _SHADES = LinearSegmentedColormap.from_list("shades", ["#7fa6c9", "#f3f7fb"])
 _BOUNDARIES = "solid", "dashed", "dashdot", "dotted"
-_PRECISE = 8
-"""A boundary is drawn only where its output changes by this many standard errors of the fit across the panel."""
+_PRECISE, _CLEAR = 12, 3
+"""A boundary is drawn only where its output changes by so many standard errors of the fit across the panel.
+Elsewhere a point is shaded only if it is so many beyond the bound."""
 
 
 @dataclass(frozen=True)
@@ -176,7 +177,7 @@ def _supported_slacks(spec: Spec, fitted: Array, errors: Array, near: NDArray[np
     for bound in spec.objective.bounds if near.any() else ():
         output = spec.objective.outputs.index(bound.output)
         slack = bound.slack(fitted[output])
-        known = near & (errors[output] <= np.maximum(np.ptp(slack[near]), np.abs(slack)) / _PRECISE)
+        known = near & (errors[output] <= np.maximum(np.ptp(slack[near]) / _PRECISE, np.abs(slack) / _CLEAR))
         if known.any():
             slacks[str(bound)] = np.where(known, slack, np.nan)
     return slacks

@@ -64,7 +64,7 @@ def _explain(study: Snapshot, best: Answer, tolerance: float | None) -> Explanat
         "failures": failures.near and not jumps.cliff,
         "cliff": jumps.cliff,
         "jumps": jumps.rare,
-        "changed_code": bool((columns.numbers(study.runs, "revision") < study.manifest.first_revision_of_code).any()),
+        "changed_code": _mixes_code(study),
     }
     return Explanation(
         objective.output,
@@ -84,6 +84,13 @@ def _unknown(study: Snapshot, best: Answer | None, why: Unknown, gain: Gain | No
     effects = {name: Effect(best.x[name] if best else None, unknown=why) for name in study.spec.inputs}
     prices = unknown_prices(objective.bounds, Space.of(study.spec), why).constraints
     return Explanation(objective.output, objective.sense, gain or Gain(unknown=why), effects, prices)
+
+
+def _mixes_code(study: Snapshot) -> bool:
+    manifest = study.manifest
+    if manifest.reused and any(source.changes for source in manifest.reused.sources):
+        return True
+    return bool((columns.numbers(study.runs, "revision") < manifest.first_revision_of_code).any())
 
 
 def _tolerance(level: Estimate, runs: GoodRuns) -> float:

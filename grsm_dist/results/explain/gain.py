@@ -8,13 +8,15 @@ from grsm_dist.driver.evidence import Sample
 from grsm_dist.results.answer import Answer
 from grsm_dist.results.explain.local_fit import TAIL, LocalFit, fit_around
 from grsm_dist.results.explain.records import Estimate, Gain
-from grsm_dist.results.good_runs import GoodRuns
+from grsm_dist.results.good_runs import GoodRuns, first_at_each_point
 from grsm_dist.spec.model import Spec
 from grsm_dist.spec.space import Space
 from grsm_dist.stats.arrays import Array
 
 _ENOUGH_RUNS = 5
 """At the start, for their mean to stand by itself."""
+_STEPS = 2.5
+"""Runs within this many first steps of the start are near it."""
 
 
 def level_at_answer(spec: Spec, best: Answer, fit: LocalFit | None) -> Estimate | None:
@@ -50,12 +52,28 @@ def gain_of(spec: Spec, runs: GoodRuns, answer: Array, level: Estimate | None) -
     return Gain(objective.sign * fall + 0.0, low, high, start.estimate, breaks)
 
 
+def _is_surrounded(space: Space, runs: GoodRuns, point: Array) -> bool:
+    """Runs that are scattered over the whole box say little about a point between them, however well a surface fits."""
+    points, reach = runs.x[first_at_each_point(runs.x)], _STEPS * np.maximum(space.step, space.spacing(point))
+    near = points[(np.abs(points - point) <= reach).all(axis=1)]
+    return len(near) > len(point) and bool(((points.min(axis=0) <= point) & (point <= points.max(axis=0))).all())
+
+
+def _either(fit: LocalFit, output: int, values: Array) -> Estimate:
+    """The mean of a few runs far from the rest. Its interval holds if the surface does, or if the noise is even."""
+    level, mean, margin = fit.level(output), float(values.mean()), fit.margin(output) / math.sqrt(len(values))
+    return Estimate(mean, min(level.low, mean - margin), max(level.high, mean + margin))
+
+
 def _levels(spec: Spec, runs: GoodRuns, point: Array) -> dict[str, Estimate]:
-    """From the runs at that point, or else from those around it. Empty if it lies outside the runs."""
+    """From the runs at that point, or else from those around it. Empty if both are too few."""
     here, names = (runs.x == point).all(axis=1), spec.objective.outputs
-    surrounded = len(runs.x) and (runs.x.min(axis=0) <= point).all() and (point <= runs.x.max(axis=0)).all()
-    if here.sum() < _ENOUGH_RUNS and surrounded and (fit := fit_around(spec, runs, point)):
-        return {name: fit.level(output) for output, name in enumerate(names)}
+    surrounded, count = _is_surrounded(Space.of(spec), runs, point), int(here.sum())
+    if count < _ENOUGH_RUNS and (surrounded or count) and (fit := fit_around(spec, runs, point)):
+        return {
+            name: fit.level(output) if surrounded else _either(fit, output, runs.y[here, output])
+            for output, name in enumerate(names)
+        }
     levels = {}
     for name, values in zip(names, runs.y.T, strict=True):
         binary = bool(np.isin(values, (0, 1)).all())

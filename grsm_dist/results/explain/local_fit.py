@@ -99,6 +99,15 @@ class LocalFit:
         draws = self.draws(self.centre[None])[:, output, 0]
         return Estimate(*middle_and_ends(self.origins[output] + self.units[output] * draws))
 
+    def margin(self, output: int) -> float:
+        """Within which 95% of single runs lie from their mean."""
+        from scipy.special import stdtrit
+
+        if (surface := self.surfaces.get(output)) is None:
+            return 0.0
+        deviation = _WIDENING * self.units[output] * math.sqrt(surface.seed + surface.noise)
+        return float(stdtrit(surface.freedom, 1 - TAIL) * deviation)
+
 
 def middle_and_ends(draws: NDArray[Any]) -> list[Any]:
     """The median and a 95% interval. They are draws as they are, since some may be infinite."""
