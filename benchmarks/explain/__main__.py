@@ -16,7 +16,7 @@ from benchmarks.reproduce.common import table
 from grsm_dist.stats.arrays import one_blas_thread
 
 PROBLEMS = REPORTED | AWKWARD | TUNED_ON
-KINDS = "gain", "relaxed", "moves", "slopes", "limits"
+KINDS = "gain", "relaxed", "moves", "slopes", "limits", "misfit"
 
 
 def price_rows(name: str, records: list[dict]) -> list[list[object]]:
@@ -67,7 +67,13 @@ def main() -> None:
     header = ["problem", "constraint", "true price", "estimate", "error", "half-width", "given", "covered", "binds"]
     print(table("Prices", header, [row for name, own in results.items() for row in price_rows(name, own)]))
     header = ["problem", *KINDS]
-    print(table("Coverage of the other intervals", header, [other_row(*pair) for pair in results.items()]))
+    print(
+        table(
+            "Coverage of the other intervals, and the share of studies that are cautioned of misfit",
+            header,
+            [other_row(*pair) for pair in results.items()],
+        )
+    )
 
 
 if __name__ == "__main__":

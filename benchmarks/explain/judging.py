@@ -11,7 +11,7 @@ from grsm_dist.store.reader import Snapshot
 
 
 def judged(problem: Problem, study: Snapshot) -> dict:
-    """The prices as they are, and for each other kind of interval, whether each one covers."""
+    """The prices as they are, and for each other kind of interval, whether each one covers; and any misfit."""
     best = answer_of(study)
     found, here = explain(study, best), problem.means(best.x)
     start = problem.means({name: given.start for name, given in study.spec.inputs.items()})
@@ -23,6 +23,7 @@ def judged(problem: Problem, study: Snapshot) -> dict:
             for name, price in found.prices.items()
             if price.relaxed
         ],
+        "misfit": ["misfit" in found.cautions],
         "moves": [],
         "slopes": [],
         "limits": [],

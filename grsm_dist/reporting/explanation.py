@@ -48,6 +48,10 @@ _CAVEATS = {
         "In some runs the objective jumps far from its other values. The surfaces take that for noise, so these "
         "figures miss what an input does to the chance of such a jump."
     ),
+    "misfit": (
+        "The surfaces miss the runs near the answer in a pattern, as they do where an output has a corner or a step. "
+        "The figures are rough, and their intervals too narrow."
+    ),
     "changed_code": "These figures mix runs from before and after a change of the simulator.",
 }
 _ENDS = {

@@ -182,6 +182,11 @@ def test_a_start_on_a_hump_between_scattered_runs_is_not_smoothed_away():
     assert study.explain().gain.estimate == pytest.approx(1.09 - means(study.best.x)["cost"], abs=0.1)
 
 
+def test_a_corner_that_no_surface_can_follow_gets_a_caution():
+    study = study_of(lambda x: {"cost": max(5 * (x["a"] - 1), 1 - x["a"]) + abs(x["b"] - 2)}, noise=0.02, budget=100)
+    assert "misfit" in study.explain().cautions
+
+
 def test_runs_at_one_point_explain_nothing():
     found = study_of(bowl, constraints=["load <= 2"], method="none").explain()
     assert {each.unknown for each in [*found.effects.values(), *found.prices.values()]} == {"too_few_runs"}

@@ -64,6 +64,7 @@ def _explain(study: Snapshot, best: Answer, tolerance: float | None) -> Explanat
         "failures": failures.near and not jumps.cliff,
         "cliff": jumps.cliff,
         "jumps": jumps.rare,
+        "misfit": fit.misfit,
         "changed_code": _mixes_code(study),
     }
     return Explanation(

@@ -34,6 +34,9 @@ _PRECISION = 2e-3
 """The share of a figure that it may be out by where noise leaves no doubt about it."""
 _WIDENING = 1.15
 """Of every standard error. The variances that fit best are taken as known, though they are estimates too."""
+_TESTED_WIDTHS, _NEIGHBOURS, _PATTERN, _TRIFLE = 2.0, 3, 2.5, 0.02
+"""For the test of misfit: its reach, each row's neighbours, its limit in standard errors, and the share of the output's
+deviation that residuals must exceed."""
 _SHARED_NOISE = 0.8
 """Of the correlation between two outputs' residuals, the share that their surfaces' errors are taken to have."""
 
@@ -58,6 +61,8 @@ class LocalFit:
     """By draw, output and term."""
     remainders: Array
     """A standard normal number for each draw and output."""
+    misfit: bool
+    """Whether a surface misses the runs near the centre in a pattern, as it does at a corner."""
 
     def coded(self, vectors: Array) -> Array:
         """In widths from the centre."""
@@ -154,7 +159,10 @@ def fit_around(spec: Spec, runs: GoodRuns, centre: Array) -> LocalFit | None:
         coefficients[:, list(surfaces)] = _drawn(layout, scaled[:, list(surfaces)], [*surfaces.values()], count, rng)
     remainders = rng.standard_normal((count, len(origins)))
     used = int(layout.counts.sum())
-    return LocalFit(spec, space, centre, width, points, used, origins, units, surfaces, coefficients, remainders)
+    misfit = any(_misses(layout, (means[:, j] - own.origin) / own.unit, own) for j, own in surfaces.items())
+    return LocalFit(
+        spec, space, centre, width, points, used, origins, units, surfaces, coefficients, remainders, misfit
+    )
 
 
 def _formulas(spec: Spec, space: Space, vectors: Array) -> dict[int, Array]:
@@ -207,6 +215,24 @@ def _surface(layout: Layout, values: Array, least_noise: float) -> Surface:
         start = fit_surface(layout.without(huddled), values[~huddled], None, _ROUNDS, least_noise).parameters
         fits.append(fit_surface(layout, values, start, _ROUNDS, least_noise))
     return max(fits, key=lambda surface: surface.evidence)
+
+
+def _misses(layout: Layout, values: Array, surface: Surface) -> bool:
+    """Whether neighbouring rows on different seeds have like residuals, beyond chance and beyond a trifle."""
+    from scipy.spatial.distance import cdist
+
+    near = np.flatnonzero(np.abs(layout.points).max(axis=1) < _TESTED_WIDTHS)
+    near = near[at_most(_MOST_ROWS // 4, len(near))]
+    points, blocks = layout.points[near], layout.blocks[near]
+    residuals = values[near] - layout.matrix[near] @ surface.coefficients
+    if len(near) <= _NEIGHBOURS or residuals.std() <= _TRIFLE * values[near].std():
+        return False
+    noise = (surface.seed + surface.scatter(points**2 @ surface.metric)) / layout.counts[near]
+    errors, apart = np.clip(residuals / np.sqrt(noise), -3, 3), blocks[:, None] != blocks
+    nearest = np.argsort(np.where(apart, cdist(points, points), np.inf), axis=1, kind="stable")[:, :_NEIGHBOURS]
+    products = errors[:, None] * errors[nearest] * np.take_along_axis(apart, nearest, axis=1)
+    # Two rows are often each other's neighbour, which doubles the variance of the sum.
+    return bool(products.sum() > _PATTERN * np.sqrt(2 * (products**2).sum()))
 
 
 def _least_noise(values: Array, near: Array, counts: Array) -> float:

@@ -127,7 +127,7 @@ class Explanation:
         How many runs the fit around the answer rests on.
     cautions : list of str
         What limits these figures: `"unfinished"`, `"unsettled"`, `"steps"`, `"equality"`, `"failures"`,
-        `"cliff"`, `"jumps"` or `"changed_code"`.
+        `"cliff"`, `"jumps"`, `"misfit"` or `"changed_code"`.
     """
 
     objective: str
