@@ -27,7 +27,8 @@ def _in_box(
 ) -> Case:
     case = made(means, noise, [0] * inputs, box, budget, best, **more)
     peers = ("BoTorch", "TPE") if case.constraints else ("BoTorch", "PyBADS", "TPE")
-    return without_start(case, searches=40, peers=peers, peer_searches={"BoTorch": 3, "PyBADS": 5, "TPE": 10})
+    searches = {"BoTorch": 3 if case.target else 1, "PyBADS": 5, "TPE": 10}
+    return without_start(case, searches=40, peers=peers, peer_searches=searches)
 
 
 _DEPTHS = np.array([1, 1.2, 3, 3.2])

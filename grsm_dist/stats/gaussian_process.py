@@ -50,8 +50,8 @@ def fit_gaussian_process(
 ) -> GaussianProcess:
     """At the mode of the posterior of its lengths, variance and noise; or, from a `start`, a few steps nearer to it.
 
-    The values have a spread of about 1, and each is the mean of `counts` runs. Few runs of a `rough` function look like a
-    smooth one with much noise, and no slope leads away from that mode. So the fit then also tries shorter lengths.
+    The values have a spread of about 1, and each is the mean of `counts` runs. Few runs of a `rough` function look like
+    a smooth one with much noise, and no slope leads away from that mode. So the fit then also tries shorter lengths.
     """
     from scipy.linalg.lapack import dpotri
     from scipy.optimize import minimize
