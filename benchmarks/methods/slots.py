@@ -31,7 +31,12 @@ WAYS = {
 
 
 def on_the_clock(
-    case: Case, budget: int, method: dict[str, Any], search: int, seed: int, slowness: Callable[..., float] | None = None
+    case: Case,
+    budget: int,
+    method: dict[str, Any],
+    search: int,
+    seed: int,
+    slowness: Callable[..., float] | None = None,
 ) -> dict[str, Any]:
     """`slowness` multiplies a run's time by a function of its outputs."""
     plan = plan_of(case.inputs, budget, case.objective, case.constraints, {"name": "auto", **method}, seed=seed)
@@ -57,7 +62,9 @@ def main() -> None:
     parser.add_argument("--searches", type=int, default=20)
     parser.add_argument("--seed", type=int, default=2004, help="tune on another one")
     parser.add_argument("--ways", nargs="+", choices=WAYS, default=list(WAYS))
-    parser.add_argument("--out", type=Path, default=Path("runs/bench-slots"), help="searches stored here are not redone")
+    parser.add_argument(
+        "--out", type=Path, default=Path("runs/bench-slots"), help="searches stored here are not redone"
+    )
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
     print("| row | way | runs | time | slots busy | median score | feasible |\n|" + " --- |" * 7)

@@ -30,7 +30,7 @@ class GaussianProcess:
     @property
     def parameters(self) -> Array:
         """For another fit to start from."""
-        return np.log(np.append(self.lengths, [self.variance, self.noise]))
+        return np.asarray(np.log(np.append(self.lengths, [self.variance, self.noise])))
 
     def predict_each(self, points: Array) -> tuple[Array, Array]:
         """The mean at each point, and its standard error."""

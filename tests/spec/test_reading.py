@@ -65,7 +65,7 @@ def test_set_takes_toml_or_plain_text():
     ("setting", "kind"),
     [
         ("study.budget=21", "extension"),
-        ("study.budget=19", "different"),
+        ("study.budget=19", "cut"),
         ("study.seed=2", "different"),
         ("simulator.params.n=1", "different"),
         ("simulator.timeout=5", "free"),

@@ -51,7 +51,8 @@ def scouts(axes: Axes, centre: Array, width: Array, count: int, rng: np.random.G
     They show at once what small batches would learn round by round: where the region belongs, and how wide it may be.
     """
     space, directions = axes.problem.space, rng.uniform(-1, 1, (count, len(centre)))
-    radii = np.exp(rng.uniform(*np.log(settings.SCOUT_RADII), size=(count, 1)))
+    least, most = np.log(settings.SCOUT_RADII)
+    radii = np.exp(rng.uniform(least, most, (count, 1)))
     offsets = radii * width * directions / np.abs(directions).max(axis=1, keepdims=True)
     # As with any other run, a bound is approached in stages.
     room = (settings.APPROACH * (end - centre) / axes.stretch(centre) for end in (space.low, space.high))

@@ -87,30 +87,21 @@ class Auto(Table):
         if self.batch or self.asynchronous or runs + len(elsewhere) > search.remaining:
             runs = max(runs - len(elsewhere), 0)
         points, streams = self._experiment(state, search, runs, elsewhere)
-        going = int(search.history.pending.sum())
         yield from self._run(points, streams, search, waits=state.idle + 1 >= settings.PATIENCE)
-        step = self._decide(state, search, len(points), going)
+        step = self._decide(state, search, len(points))
         if step.stop and state.tour:
             step = replace(step, optima=other_optima(state.tour, step.point, search))
         return step
 
-    def _decide(self, state: AutoState, search: Search, runs: int, going: int) -> Step[AutoState]:
-        history = search.history
+    def _decide(self, state: AutoState, search: Search, runs: int) -> Step[AutoState]:
+        history, pace = search.history, 1.0
         if history.pending.any():
             if not state.variances and (~history.pending).sum() < least_runs(len(state.centre)):
                 return Step(state, np.array(state.answer or state.centre), None, "wait", _REASONS["wait"])
             # Its moves show their worth only a whole flight of runs later, so together they go no further than one.
-            return move(state, search, self.confidence, min(1.0, settings.FLIGHT_PACE * runs / history.pending.sum()))
-        step = move(state, search, self.confidence)
-        for _ in range(settings.SECOND_THOUGHTS * bool(self.batch and runs > 2 * self._usual_runs(state, search))):
-            step = self._again(step, search)
-        return step
-
-    def _again(self, step: Step[AutoState], search: Search) -> Step[AutoState]:
-        """A further move on the same runs, which reach beyond the last region."""
-        if step.stop or step.decision != "move" or step.state.idle:
-            return step
-        return move(step.state, search, self.confidence, unvisited=True)
+            pace = min(1.0, settings.FLIGHT_PACE * runs / history.pending.sum())
+        hasty = self.asynchronous or (self.batch or 0) * settings.FEW_ROUNDS > search.budget
+        return move(state, search, self.confidence, pace, hasty=hasty)
 
     def _from_reused(self, state: AutoState, search: Search) -> Step[AutoState]:
         """Begins at the best of the earlier runs, and goes as far as they lead."""
@@ -121,7 +112,8 @@ class Auto(Table):
             return Step(state, point, outputs, "reuse", _REASONS["reuse"])
         step = move(state, search, self.confidence, unvisited=True)
         for _ in range(settings.MOVES_ON_REUSED):
-            step = self._again(step, search)
+            if not (step.stop or step.decision != "move" or step.state.idle):
+                step = move(step.state, search, self.confidence, unvisited=True)
         return step if step.stop else replace(step, decision="reuse", reason=_REASONS["reuse"])
 
     def _experiment(self, state: AutoState, search: Search, runs: int, elsewhere: Array) -> tuple[Array, list[int]]:
@@ -172,14 +164,14 @@ class Auto(Table):
         )
         runs = min(runs, search.remaining if self.batch and tour else in_all - search.spent)
         if rows and np.count_nonzero(rows.counts) > len(space.start) * history.pending.any():
-            design = Survey(space, rows, tour and tour.parameters).design(runs, search.rng)
+            design = Survey(space, rows, tour.parameters if tour else None).design(runs, search.rng)
         elif tour and not rows and not is_surveyed(space):
             design = latin_spread(space, runs, search.rng)
         else:
             design = spread(space, runs, search.rng, history.points if history.pending.any() else None)
         yield from self._run(*lay_out(design, runs, search.spent), search, waits=False)
         rows = gather(history)
-        survey = Survey(space, rows, tour and tour.parameters) if rows.counts.any() else None
+        survey = Survey(space, rows, tour.parameters if tour else None) if rows.counts.any() else None
         point, outputs = survey.best if survey else (space.start, None)
         state = beginning(problem, point, surveyed=True).but(
             surveying=search.spent < in_all,

@@ -1,5 +1,7 @@
 """The decision of a local iteration: refit every surface, move the centre to their optimum, and resize the region."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from grsm_dist.methods.auto import settings
@@ -24,11 +26,11 @@ from grsm_dist.methods.base import BUDGET, FAILED, INFEASIBLE, Search, Step
 
 
 def move(
-    state: AutoState, search: Search, confidence: float, pace: float = 1.0, unvisited: bool = False
+    state: AutoState, search: Search, confidence: float, pace: float = 1.0, unvisited: bool = False, hasty: bool = False
 ) -> Step[AutoState]:
     """`pace` is the share of a full move that is made. An `unvisited` centre has had no design of its own."""
     axes = Axes.at(search.problem, np.array(state.centre))
-    rows = rows_at(state, axes, search)
+    rows = replace(rows_at(state, axes, search), hasty=hasty)
     if not rows.counts.any():
         return _nothing_ran(state, axes, search)
     model, here, back = _fit_or_go_back(state, axes, rows, unvisited)
@@ -94,7 +96,7 @@ def move(
 def rows_at(state: AutoState, axes: Axes, search: Search) -> Rows:
     centre, width = np.array(state.centre), np.array(state.width)
     scattered = state.tour is not None or search.problem.reuses
-    horizon = state.tour and settings.HORIZON * state.tour.lengths(search.problem.space, state.multipliers)
+    horizon = settings.HORIZON * state.tour.lengths(search.problem.space, state.multipliers) if state.tour else None
     return rows_of(search.history, axes, centre, width, state.variances, state.logged, scattered, horizon)
 
 

@@ -56,6 +56,8 @@ class Rows:
     """A point that jumped, and is worth running again to see whether it always does."""
     scattered: bool = False
     """Whether they were chosen all over the space, and not only along the search's path."""
+    hasty: bool = False
+    """Whether they were chosen in few rounds. They then lie at few distances, and show too little of the remainder."""
 
     def awaits(self, point: Array) -> bool:
         return bool(self.pending[(self.points == point).all(axis=1)].any())

@@ -187,7 +187,8 @@ FLIGHT_PACE = 1.5  # full moves that such a search makes while one flight of run
 SCOUT_RADII = 0.3, 5.0  # the range of a scout's distance, in half-widths
 SCOUT_SHARE = 0.5  # of the runs that a small batch would not have had, at first
 SCOUT_UNTIL = 0.7  # the share of the budget at which that has fallen to none
-SECOND_THOUGHTS = 1  # further moves after a large batch
+FEW_ROUNDS = 20  # a search whose budget holds fewer batches than this is hasty, and so is an asynchronous one
+HASTY_UNDERSMOOTHING = 20_000.0  # takes the place of UNDERSMOOTHING in such a search
 
 # Reused runs
 MOVES_ON_REUSED = 5  # after the first, before any new run

@@ -68,14 +68,15 @@ def fit_surface(
     rounds: int,
     least_noise: float = 0.0,
     most_noise: float = np.inf,
-    slack: bool = False,
+    undersmoothing: float | None = None,
 ) -> Surface:
     """Improves `parameters` by at most `rounds` scoring steps. The limits on the noise are standard deviations.
 
     A known `least_noise` is that of an output with two values, whose rarer value must not be taken for an outlier.
-    Nor is a low value of a `slack` near the centre: rare bad runs may be just what its constraint is about.
+    Nor is a low value of a slack near the centre: rare bad runs may be just what its constraint is about.
+    Only a slack has `undersmoothing`, the multiple of the remainder that is added in the fit for its level.
     """
-    rows, inputs = layout.points.shape
+    (rows, inputs), slack = layout.points.shape, undersmoothing is not None
     origin, unit = _origin_and_unit(layout, values, least_noise)
     scaled = np.clip(values - origin, -1e30 * unit, 1e30 * unit) / unit
     mean, precision, to_terms, sizes = _prior(inputs)
@@ -134,9 +135,9 @@ def fit_surface(
         excess *= (1 + settings.SKEW_ALLOWANCE * max(-skewness, 0.0)) ** 2
     covariance = excess * solution.root.T @ solution.root
     coefficients = solution.coefficients
-    if slack and rounds:
+    if undersmoothing is not None and rounds:
         # Weights that predict best leave a bias as large as the error. The level comes from a fit that doubts far rows.
-        local = solve(layout, scaled, (variances + settings.UNDERSMOOTHING * parts[2]) * inflation, seed, priors)
+        local = solve(layout, scaled, (variances + undersmoothing * parts[2]) * inflation, seed, priors)
         covariance[0, 0] = max(covariance[0, 0], excess * local.root[:, 0] @ local.root[:, 0])
         # The search goes where errors flatter the slack, and each further input gives it more ways to.
         optimism = settings.OPTIMISM * np.sqrt((inputs - 1) * covariance[0, 0])

@@ -211,8 +211,9 @@ def fit_model(
     objective, log_sign = fit_objective(
         smooth, means[0][~jumped], starts[0], logged, rounds, rows.noise_limits[0], 0 in axes.problem.exact
     )
+    undersmoothing = settings.HASTY_UNDERSMOOTHING if rows.hasty else settings.UNDERSMOOTHING
     slacks = (
-        fit_surface(layout, values, start, rounds, least, most, slack=True)
+        fit_surface(layout, values, start, rounds, least, most, undersmoothing)
         for values, start, (least, most) in zip(means[1:], starts[1:], rows.noise_limits[1:], strict=True)
     )
     surfaces, failure_model = (objective, *slacks), fit_failure_model(coded, rows.counts, rows.failures, rows.cliff)

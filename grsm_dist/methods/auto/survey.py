@@ -230,12 +230,12 @@ def _thinned(
     owners = cdist(units, units[kept], "sqeuclidean").argmin(axis=1)
     counted = ran == ran[kept][owners]
     counts = np.bincount(owners[counted], minlength=len(kept))
-    means = [
+    columns = [
         np.bincount(owners[counted], each / counts[owners[counted]], len(kept))
         for each in np.hstack([outputs, points])[counted].T
     ]
-    means, middles = np.split(np.array(means).T, [outputs.shape[1]], axis=1)
-    return np.where(space.plain, space.nearest(middles), points[kept]), means, ran[kept], counts
+    means, middles = np.split(np.array(columns, float).T, [outputs.shape[1]], axis=1)
+    return np.where(space.plain, space.nearest(middles), points[kept]), means, ran[kept], counts.astype(float)
 
 
 def _typical(values: Array) -> float:
