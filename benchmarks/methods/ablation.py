@@ -42,7 +42,7 @@ def _model_variance(*arguments: Any) -> tuple[float, float, float]:
 
 MECHANISMS = {
     "seed effect": Mechanism(("common-seeds",), {"settings.SEED_PRIOR": (-20.0, 0.01)}),
-    "pure error": Mechanism(("kinks",), {"rows._most_noise": lambda means, *_: np.full(means.shape[1], np.inf)}),
+    "pure error": Mechanism(("kinks",), {"rows._pure_error": lambda means, *_: np.full((2, means.shape[1]), np.inf)}),
     "Huber weights": Mechanism(("heavy-tails",), {"settings.HUBER": math.inf}),
     "jumps": Mechanism(("rare-cost", "cliff"), {"surrogate.with_jumps": lambda found, *_: found}),
     "logged inputs": Mechanism(("reciprocals",), {"settings.LOG_ROOM": math.inf}),

@@ -19,6 +19,7 @@ _ROWS = {
     "MM1-1": (1000, 2.785, 1.553, _SOLVERS),
     "PARAMESTI-1": (20_000, 9.27, 4.651, _SOLVERS),
     "SAN-1": (5000, 55.7, 18.35, _SOLVERS),
+    "IRONORECONT-1": (500, -119_570, -238_760, _SOLVERS),
     "FACSIZE-1": (50_000, 900, 667.6, ("RNDSRCH", "FCSA")),
 }
 # Name: fresh runs that judge a point, the target as a cost, whether inputs are whole, the bound that is given them
@@ -37,7 +38,11 @@ _MIXED_ROWS = {
 
 
 def library_cases() -> dict[str, Case]:
-    return {name: _case(name, *row) for name, row in _ROWS.items()}
+    cases = {name: _case(name, *row) for name, row in _ROWS.items()}
+    ore = cases["IRONORECONT-1"]
+    # The model's price cannot pass 200.
+    box = {name: {**given, "high": 200.0} for name, given in ore.inputs.items()}
+    return {**cases, "IRONORECONT-1-global": replace(ore, inputs=box, settings={"scope": "global"}, peers=())}
 
 
 def mixed_library_cases() -> dict[str, Case]:

@@ -21,12 +21,13 @@ from grsm_dist.stats.arrays import one_blas_thread
 from tests.methods.stepping import plan_of
 
 SLOTS, SIGMA = 64, 0.5
-ROWS = {name: {**PUBLISHED, **CONFIDENCE}[name] for name in ("rosenbrock", "powell", "gaussian", "hs29", "cantilever")}
+ROWS = {name: PUBLISHED[name] for name in ("rosenbrock", "powell", "gaussian", "hs29")}
+ROWS |= {name: CONFIDENCE[name] for name in ("cantilever", "tandem")}
 WAYS = {
     "default": (384, {}),
     "batch": (384, {"batch": SLOTS}),
     "asynchronous": (384, {"asynchronous": True}),
-    "asynchronous-more": (640, {"asynchronous": True}),
+    "asynchronous-more": (832, {"asynchronous": True}),
 }
 
 

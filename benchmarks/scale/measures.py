@@ -59,6 +59,16 @@ def many_slots(folder):
     return {"slot_use": _slot_use(folder, 48), "once_full": _slot_use(folder, 48, once_full=True)}
 
 
+def one_search(folder):
+    """Asynchronous, on 16 slots. Slot use is taken up to the last search run's start."""
+    method = {"name": '"auto"', "asynchronous": "true"}
+    _study(folder, 16, {"mean": 2, "sigma": 0.5}, method, macroreplicates=1, budget=400)
+    runs = pd.read_parquet(folder / "runs").query("in_budget")
+    starts = (runs.started - runs.started.min()).dt.total_seconds()
+    busy = ((starts + runs.seconds).clip(upper=starts.max()) - starts).sum()
+    return {"slot_use": busy / starts.max() / 16}
+
+
 def start_up(folder):
     ours, bare = [], []
     for _ in range(3):

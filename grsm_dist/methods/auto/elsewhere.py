@@ -39,6 +39,7 @@ def look_elsewhere(state: AutoState, tour: Tour, search: Search, runs: int) -> t
         leapt = beginning(search.problem, point, surveyed=True)
         return leapt.but(surveying=False, start_contends=False, answer=tuple(point.tolist()), tour=tour), nowhere
     doubt = float(np.array(state.multipliers) @ state.previous.errors) / survey.unit
+    worth *= settings.WORTH_IN_STEPS if search.problem.space.discrete.any() else 1
     least = worth * max(doubt, settings.LEAST_DOUBT) * (survey.safety.max() >= 0.5)
     points = survey.design(min(runs, int(left)), search.rng, nearby, least).points if left >= 1 else nowhere
     tour = tour.but(runs=tour.runs + len(points), unjudged=tour.unjudged or bool(len(points)))

@@ -133,6 +133,9 @@ class Auto(Table):
             multipliers = np.array(state.multipliers) * model.units / model.units[0]
             twin = search.iteration % 2 == 0 or runs > len(width) + 3
             again = rows.doubtful if rows.doubtful is not None and are_allowed(space, rows.doubtful)[0] else None
+            left_behind = (np.abs(model.coded(space.start)) > 1).any() and search.spent >= settings.START_AGAIN
+            if again is None and state.start_contends and left_behind:
+                again = space.start  # Nothing can be shown to beat a start that is itself hardly known.
             design = next_design(model, multipliers, state.stride, runs, twin, again, search.rng)
         else:
             # After a survey, the words are settled for now.
@@ -148,6 +151,8 @@ class Auto(Table):
 
     def _survey(self, state: AutoState, search: Search, in_all: int) -> Iteration[AutoState]:
         problem, space, history, tour = search.problem, search.problem.space, search.history, state.tour
+        # Among steps and input constraints, the first survey is the same in either scope.
+        parameters = tour.parameters if tour and not is_surveyed(space) else None
         rows = gather(history) if len(history.streams) else None
         runs = max(
             in_all
@@ -164,14 +169,14 @@ class Auto(Table):
         )
         runs = min(runs, search.remaining if self.batch and tour else in_all - search.spent)
         if rows and np.count_nonzero(rows.counts) > len(space.start) * history.pending.any():
-            design = Survey(space, rows, tour.parameters if tour else None).design(runs, search.rng)
-        elif tour and not rows and not is_surveyed(space):
+            design = Survey(space, rows, parameters).design(runs, search.rng)
+        elif parameters is not None and not rows:
             design = latin_spread(space, runs, search.rng)
         else:
             design = spread(space, runs, search.rng, history.points if history.pending.any() else None)
         yield from self._run(*lay_out(design, runs, search.spent), search, waits=False)
         rows = gather(history)
-        survey = Survey(space, rows, tour.parameters if tour else None) if rows.counts.any() else None
+        survey = Survey(space, rows, parameters) if rows.counts.any() else None
         point, outputs = survey.best if survey else (space.start, None)
         state = beginning(problem, point, surveyed=True).but(
             surveying=search.spent < in_all,

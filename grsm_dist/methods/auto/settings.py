@@ -109,6 +109,7 @@ SURE = 3.0  # standard errors that put a difference beyond doubt
 SURPRISE = 5.0  # deviations above its surface at which a run near the answer may lie beyond a jump
 ROWS_TO_ANSWER = 40  # the nearest rows, one of which is the answer where only a point that was run will do
 LIKELY = 2.0  # standard errors by which the answer must beat the start
+START_AGAIN = 100  # runs after which a start that is left behind, but not beaten, is run in each design
 
 # The region
 WIDTH_FACTORS = 0.3, 2.5  # the least and the most that one iteration multiplies a width by
@@ -167,6 +168,7 @@ MOST_GLOBAL_ROWS = 100  # that a Gaussian process is fitted to
 # looks closer; and the least expected improvement of a run elsewhere, over the error of the local estimate
 AROUND_ONE = 0.35, 0.6, 0.5  # while one basin has been seen
 AMONG_SEVERAL = 0.6, 0.75, 0.5  # once there are more
+WORTH_IN_STEPS = 6.0  # multiplies the last among inputs in steps, where looking closer gains more than its error shows
 LEAST_DOUBT = 3e-3  # the least that this error is taken to be, over the objective's spread
 GULF = 0.05  # a chance of feasibility between two points, over theirs, under which they lie in different basins
 NEAREST_BETTER = 3  # rows that another must lie apart from, to be the best of a basin

@@ -27,11 +27,11 @@ class Tour(State):
     """Of each output's last Gaussian process."""
 
     def lengths(self, space: Space, multipliers: Sequence[float] | Array) -> Array:
-        """Over which the objective or a binding constraint changes its course; infinite for an input in steps."""
+        """Over which the objective or a binding constraint changes its course; infinite among inputs in steps."""
         binding = [own for own, price in zip(self.parameters, multipliers, strict=False) if price > 0]
         logs = np.min(binding or self.parameters[:1], axis=0)[: len(space.start)] if self.parameters else np.inf
         with np.errstate(over="ignore"):
-            return np.where(space.discrete, np.inf, np.exp(logs) * (space.high - space.low))
+            return np.where(space.discrete.any(), np.inf, np.exp(logs) * (space.high - space.low))
 
 
 class AutoState(State):
