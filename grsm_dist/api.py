@@ -168,8 +168,8 @@ def minimize(
 
     Notes
     -----
-    The methods are local: each finds an optimum near the start, and suits a smooth expected response in up to about
-    30 inputs.
+    The methods suit a smooth expected response in up to about 30 inputs. Given ranges and no start, the default one
+    looks over the whole box. Otherwise each finds an optimum near the start.
 
     References
     ----------

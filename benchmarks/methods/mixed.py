@@ -239,7 +239,7 @@ HELD_OUT = {
         0.05,
         120,
         0.7,
-        **_WITH_TPE,
+        **_WITH_AX,
     ),
     "box": mixed(
         _box,

@@ -158,9 +158,10 @@ def _row_cost(folder):
     return (time.process_time() - clock) / len(rows)
 
 
-def _study(folder, workers=2, sleep=None, **study):
+def _study(folder, workers=2, sleep=None, method=None, **study):
     shutil.rmtree(folder, ignore_errors=True)
     settings = {f"study.{key}": value for key, value in study.items()}
+    settings |= {f"method.{key}": value for key, value in (method or {}).items()}
     if sleep:
         settings |= {f"simulator.params.{key}": value for key, value in sleep.items()}
         settings["simulator.function"] = "simulators.py:sleeping"
@@ -210,5 +211,15 @@ def _peer(name, *arguments):
 
 MEASURES = {
     measure.__name__: measure
-    for measure in (throughput, other_peers, two_slots, many_slots, start_up, million, ten_thousand_slots, large_xml)
+    for measure in (
+        throughput,
+        other_peers,
+        two_slots,
+        many_slots,
+        one_search,
+        start_up,
+        million,
+        ten_thousand_slots,
+        large_xml,
+    )
 }

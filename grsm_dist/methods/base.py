@@ -130,8 +130,9 @@ Iteration = Asking[Step[S]]
 class Method(Protocol[S]):
     """A `spec.values.Table` of settings, with these members.
 
-    It may have two more. `defaults(problem, budget)` gives the values of keys that were left out and depend on the
+    It may have three more. `defaults(problem, budget)` gives the values of keys that were left out and depend on the
     study. `runs_at_a_time(problem, budget)` is the size of a typical batch, from which idle slots are foreseen.
+    `most_runs(problem)` is for a method that may need less than its budget.
     """
 
     state_type: ClassVar[type[State]]
