@@ -52,7 +52,10 @@ class Nodes:
 
     def _add(self, **options):
         with choosing_ports():
-            return self._cluster.add_node(wait=False, object_store_memory=10**8, **options)
+            # Unless this port is named, Ray forgets the one chosen for it, and gives the agent only 15 s to start.
+            return self._cluster.add_node(
+                wait=False, object_store_memory=10**8, dashboard_agent_listen_port=0, **options
+            )
 
 
 @contextlib.contextmanager
