@@ -37,10 +37,11 @@ def command_for(control, faults):
 
 
 def left_of(family, counts=lambda command: True):
-    """The commands of the processes that are still there after half a minute."""
+    """The id and command of each process that is still there after half a minute."""
 
     def left():
-        return [command for process in family.alive() if counts(command := " ".join(command_of(process)))]
+        commands = {process.pid: " ".join(command_of(process)) for process in family.alive()}
+        return [f"{pid} {command}" for pid, command in commands.items() if counts(command)]
 
     with contextlib.suppress(AssertionError):
         wait_until(lambda: not left(), seconds=30)

@@ -29,14 +29,16 @@ class Nodes:
         self._cluster = cluster
         self._add(num_cpus=0, include_dashboard=False, _system_config=_HEALTH)
         self.address = cluster.address
-        self.raylets = []
+        self._started = []
         self.replace_dead()
 
     def replace_dead(self):
-        self.raylets = [raylet for raylet in self.raylets if is_alive(raylet)]
+        # A dead raylet must be reaped, as `ray start` would have it, or its workers take it for alive and stay.
+        self._started = [process for process in self._started if process.poll() is None]
+        self.raylets = [psutil.Process(process.pid) for process in self._started]
         while len(self.raylets) < NODES:
-            node = self._add_worker_node()
-            self.raylets.append(psutil.Process(node.all_processes["raylet"][0].process.pid))
+            self._started.append(self._add_worker_node().all_processes["raylet"][0].process)
+            self.raylets.append(psutil.Process(self._started[-1].pid))
 
     def _add_worker_node(self):
         """Now and then a node never joins. That is no fault of the study, so another is started, as a cloud would."""
@@ -102,12 +104,6 @@ def send(processes, number):
     for process in processes:
         with contextlib.suppress(psutil.NoSuchProcess):
             process.send_signal(number)
-
-
-def is_alive(process):
-    with contextlib.suppress(psutil.NoSuchProcess):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    return False
 
 
 def _tree(process):
