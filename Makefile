@@ -71,6 +71,9 @@ reproduce: install
 
 bench-methods: install-peers
 	$(BIN)/python -m benchmarks.methods
+	$(BIN)/python -m benchmarks.methods.slots
+	$(BIN)/python -m benchmarks.reuse
+	$(BIN)/python -m benchmarks.explain
 
 bench-scale: install-peers
 	$(BIN)/python -m benchmarks.scale

@@ -72,7 +72,9 @@ def ax(case: Case, search: int, seed: int) -> Point:
     logging.disable(logging.WARNING)
     space, rng = _space(case), np.random.default_rng([seed, search])
     parameters = [
-        ChoiceParameterConfig(name=name, values=list(given.choices), parameter_type="str", is_ordered=False)
+        ChoiceParameterConfig(
+            name=name, values=list(given.choices), parameter_type=type(given.start).__name__, is_ordered=False
+        )
         if (given := own.given).choices
         else RangeParameterConfig(
             name=name,
