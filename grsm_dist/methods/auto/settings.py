@@ -154,6 +154,8 @@ SURVEY_WIDENING = (
     2.0  # the most by which the first region after it is wider than a first step, or narrower near a bound
 )
 DWARFING = 5.0  # spreads of the objective near the centre by which a far row must lie above it, to be left out
+MOST_CHANCE_FAILURES = 0.35  # the largest share of its runs that are taken to have failed by chance
+SURVEY_FAILURE_LEVEL = 0.1  # of its test that failures depend on place
 SURVEY_CANDIDATES = 500  # points that a round picks from
 
 # Global scope

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from grsm_dist.methods.auto import settings
 from grsm_dist.methods.auto.axes import counts_in
+from grsm_dist.methods.auto.failure_model import fit_odds
 from grsm_dist.methods.auto.rows import Design, Rows, are_allowed
 from grsm_dist.methods.base import Problem
 from grsm_dist.spec.space import Space
@@ -75,11 +76,11 @@ class Survey:
     """A Gaussian process for each output. The objective's is on a scale of its own, on which its values spread by 1."""
 
     def __init__(self, space: Space, rows: Rows, parameters: Sequence[Sequence[float]] | None = None) -> None:
-        """At least one row has outputs. A run that failed counts as the worst.
+        """At least one row has outputs. A run that failed counts as the worst, unless runs seem to fail by chance.
 
         A global search gives the `parameters` of its last survey, or none of them at first.
         """
-        ended = rows.counts + rows.failures > 0
+        ended = rows.counts + rows.failures * _fail_by_place(space, rows) > 0
         self._space, self._going, self._thorough = space, rows.points[rows.pending > 0], parameters is not None
         self._wariness = settings.WARINESS if self._thorough else 1.0
         points, means, ran = rows.points[ended], rows.means[ended], rows.counts[ended] > 0
@@ -97,10 +98,14 @@ class Survey:
             fit_gaussian_process(_in_cube(space, self.points), values, counts, start, self._thorough)
             for values, start in zip((scaled / self._spreads).T, starts, strict=True)
         ]
-        self.means, self.errors, chances = self.forecast(self.points)
+        # A reused run that lies outside is worth only as much as the allowed point nearest to it.
+        allowed, places = are_allowed(space, self.points), self.points.copy()
+        if not allowed.all():
+            places[~allowed] = space.nearest(places[~allowed])
+        self.means, self.errors, chances = self.forecast(places)
         self.safety = np.where(self._ran, np.minimum(chances, 0.5), -1)
         """For each row, its chance of being feasible up to a half; -1 if it failed."""
-        if self._thorough and (allowed := are_allowed(space, self.points)).any():
+        if self._thorough and allowed.any():
             self.safety[~allowed] = -1
         self.ranking = np.lexsort([self.means, -self.safety])
 
@@ -217,6 +222,19 @@ class Survey:
         return points
 
 
+def _fail_by_place(space: Space, rows: Rows) -> bool:
+    """By the likelihood ratio alone: among a survey's few runs, some surface nearly always separates the failures."""
+    from scipy.special import chdtri
+
+    ended = rows.counts + rows.failures > 0
+    shares = rows.failures[ended] / (rows.counts + rows.failures)[ended]
+    if rows.cliff or not 0 < shares.mean() <= settings.MOST_CHANCE_FAILURES:
+        return True
+    odds = fit_odds(4 * _in_cube(space, rows.points[ended]), shares)
+    least = chdtri(len(odds.coefficients) - 1, settings.SURVEY_FAILURE_LEVEL)
+    return bool(odds.deviances[0] - odds.deviances[1] >= least)
+
+
 def _thinned(
     space: Space, points: Array, outputs: Array, ran: Mask, thorough: bool
 ) -> tuple[Array, Array, Mask, Array]:
@@ -228,14 +246,16 @@ def _thinned(
     units = _in_cube(space, points)
     kept = np.unique(_far_apart(units, [int(ran.argmax())], most))
     owners = cdist(units, units[kept], "sqeuclidean").argmin(axis=1)
-    counted = ran == ran[kept][owners]
+    allowed = are_allowed(space, points)
+    counted = (ran == ran[kept][owners]) & (allowed == allowed[kept][owners])
     counts = np.bincount(owners[counted], minlength=len(kept))
     columns = [
         np.bincount(owners[counted], each / counts[owners[counted]], len(kept))
         for each in np.hstack([outputs, points])[counted].T
     ]
     means, middles = np.split(np.array(columns, float).T, [outputs.shape[1]], axis=1)
-    return np.where(space.plain, space.nearest(middles), points[kept]), means, ran[kept], counts.astype(float)
+    middles = np.where(allowed[kept, None], space.nearest(middles), middles) if space.plain else points[kept]
+    return middles, means, ran[kept], counts.astype(float)
 
 
 def _typical(values: Array) -> float:

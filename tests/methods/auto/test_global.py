@@ -114,3 +114,24 @@ def test_awkward_outputs_end_a_global_search_in_order(method, output):
     solution, ledger = solve(lambda x, seed: output(x["a"]), plan_of({"a": BOX, "b": BOX}, 50, method=method))
     assert not any("could not go on" in row.reason for row in ledger.iterations.values())
     assert solution.spent <= 50
+
+
+def test_reused_runs_outside_a_narrower_box_do_not_lend_its_edge_their_value(tmp_path):
+    """The deep dip lies at -2.9, so the best of the narrower box is the shallow one, at 2.7."""
+    optimise(tmp_path / "wide", {"a": BOX, "b": BOX}, 120)
+    narrow = optimise(tmp_path / "narrow", {name: {"low": -1, "high": 5} for name in "ab"}, 50, reuse=tmp_path / "wide")
+    assert list(narrow.best.x.values()) == pytest.approx([SHALLOW, SHALLOW], abs=0.3)
+
+
+def test_runs_that_fail_by_chance_do_not_condemn_a_word():
+    def simulate(x, seed):
+        rng = random.Random(f"{seed} {x}")
+        if rng.random() < 0.15:
+            raise RuntimeError("by chance")
+        return (
+            (x["n"] - 7) ** 2 / 10 + 5 * (x["r"] - 0.3) ** 2 + {"a": 1, "b": 0, "c": 0.5}[x["w"]] + rng.gauss(0, 0.05)
+        )
+
+    inputs = {"n": {"type": "int", "low": 1, "high": 15}, "r": {"low": 0, "high": 1}, "w": {"choices": list("abc")}}
+    words = [solve(simulate, plan_of(inputs, 60), search)[0].x[2] for search in range(16)]
+    assert words.count("b") >= 14
