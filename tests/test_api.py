@@ -23,7 +23,7 @@ def bowl(x, seed):
 
 
 def test_the_public_names_are_these():
-    assert grsm_dist.__all__ == ["GrsmError", "Study", "maximize", "minimize", "run"]
+    assert grsm_dist.__all__ == ["GrsmError", "Optimizer", "Study", "maximize", "minimize", "run"]
 
 
 def test_maximizing_is_minimizing_the_negative(tmp_path):

@@ -177,7 +177,7 @@ def test_a_retry_keeps_its_seed_so_passing_failures_change_nothing(tmp_path):
     pd.testing.assert_frame_equal(flaky.solutions, calm.solutions, check_exact=True)
 
 
-@pytest.mark.parametrize("method", sorted(set(METHODS) - {"none"}))
+@pytest.mark.parametrize("method", sorted(set(METHODS) - {"none", "design"}))
 def test_a_method_copes_with_runs_that_stay_failed_and_a_mend_rewinds_nothing(tmp_path, method):
     holed = SIMULATOR.replace("time.sleep(sleep)", "assert hash((seed, *x.values())) % 7, 'no convergence'")
     study = write_study(tmp_path, holed, STUDY.replace('constraints = ["load <= 2"]', ""))

@@ -187,10 +187,12 @@ class Auto(Table):
         return Step(state, point, outputs, "survey", _REASONS["survey"])
 
     def _run(self, points: Array, streams: list[int], search: Search, waits: bool) -> Asking[None]:
-        if len(points) or search.history.pending.any():
-            yield Batch(
-                points, streams, "design", self.asynchronous and not waits and 0 < len(points) < search.remaining
-            )
+        if not self.asynchronous:
+            size = self.batch or len(points) or 1
+            for first in range(0, len(points), size):
+                yield Batch(points[first : first + size], streams[first : first + size], "design")
+        elif len(points) or search.history.pending.any():
+            yield Batch(points, streams, "design", not waits and 0 < len(points) < search.remaining)
 
     def _usual_runs(self, state: AutoState, search: Search) -> int:
         inputs = len(state.centre)

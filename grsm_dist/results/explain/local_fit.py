@@ -154,12 +154,13 @@ def fit_around(spec: Spec, runs: GoodRuns, centre: Array) -> LocalFit | None:
             surfaces[output], origins[output], units[output] = surface, surface.origin, surface.unit
     count = _DRAWS if len(centre) <= _MANY_COORDINATES else _FEWEST_DRAWS
     coefficients = np.zeros((count, len(origins), layout.matrix.shape[1]))
+    with np.errstate(over="ignore"):  # Cut off as in the fit, so that a huge penalty has a square.
+        scaled = np.clip((means - origins) / units, -1e30, 1e30)
     if surfaces:
-        scaled = (means - origins) / units
         coefficients[:, list(surfaces)] = _drawn(layout, scaled[:, list(surfaces)], [*surfaces.values()], count, rng)
     remainders = rng.standard_normal((count, len(origins)))
     used = int(layout.counts.sum())
-    misfit = any(_misses(layout, (means[:, j] - own.origin) / own.unit, own) for j, own in surfaces.items())
+    misfit = any(_misses(layout, scaled[:, j], own) for j, own in surfaces.items())
     return LocalFit(
         spec, space, centre, width, points, used, origins, units, surfaces, coefficients, remainders, misfit
     )

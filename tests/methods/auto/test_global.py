@@ -11,6 +11,10 @@ import grsm_dist
 from benchmarks.methods import solvers
 from benchmarks.methods.several import TUNED_ON
 from grsm_dist import GrsmError
+from grsm_dist.driver.ledger import RunHistory, Trial
+from grsm_dist.methods.auto.rows import gather
+from grsm_dist.methods.auto.survey import Survey
+from grsm_dist.store.rows import RunRow
 from tests.methods.stepping import plan_of, solve
 from tests.support.studies import grsm_here
 
@@ -123,15 +127,14 @@ def test_reused_runs_outside_a_narrower_box_do_not_lend_its_edge_their_value(tmp
     assert list(narrow.best.x.values()) == pytest.approx([SHALLOW, SHALLOW], abs=0.3)
 
 
-def test_runs_that_fail_by_chance_do_not_condemn_a_word():
-    def simulate(x, seed):
-        rng = random.Random(f"{seed} {x}")
-        if rng.random() < 0.15:
-            raise RuntimeError("by chance")
-        return (
-            (x["n"] - 7) ** 2 / 10 + 5 * (x["r"] - 0.3) ** 2 + {"a": 1, "b": 0, "c": 0.5}[x["w"]] + rng.gauss(0, 0.05)
-        )
-
-    inputs = {"n": {"type": "int", "low": 1, "high": 15}, "r": {"low": 0, "high": 1}, "w": {"choices": list("abc")}}
-    words = [solve(simulate, plan_of(inputs, 60), search)[0].x[2] for search in range(16)]
-    assert words.count("b") >= 14
+@pytest.mark.parametrize(("by_place", "counted"), [(False, 80), (True, 100)])
+def test_a_survey_holds_failures_against_a_place_only_if_they_depend_on_it(by_place, counted):
+    """A fifth of a grid fails: two of its ten columns, or two points in every row and column."""
+    plan = plan_of({"a": BOX, "b": BOX}, 100)
+    history = RunHistory(plan)
+    for run, (i, j) in enumerate(np.ndindex(10, 10)):
+        failed = i >= 8 if by_place else (i + 2 * j) % 5 == 0
+        trial = Trial(0, run, 0, 0, "design", True, 2 * run, run + 1, (i - 4.0, j - 4.0))
+        outcome = ("exception", {}) if failed else ("ok", {"objective": float(i + j)})
+        history.extend([RunRow(*trial, *outcome, None, 0.0, 0.0, "", None, 0)])
+    assert len(Survey(plan.space, gather(history), ()).points) == counted
