@@ -145,6 +145,12 @@ def test_nothing_is_priced_or_moved_beyond_where_runs_fail_or_jump(trouble):
     assert_near(found.effects["b"].slopes["cost"], 2 * (x["b"] - 2))
 
 
+@pytest.mark.parametrize("seed", range(2, 7))
+def test_a_cliff_beside_the_answer_is_seen_whatever_the_runs(seed):
+    study = study_of(lambda x: bowl(x) | ({"cost": 100 + x["a"]} if x["b"] > 1 else {}), budget=100, seed=seed)
+    assert "cliff" in study.explain().cautions
+
+
 def test_reused_runs_explain_a_study_that_made_few_of_its_own(tmp_path):
     study_of(bowl, constraints=["load <= 2"], out=tmp_path)
     study = study_of(bowl, constraints=["load <= 1.8"], reuse=[tmp_path], budget=10)

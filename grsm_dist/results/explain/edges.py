@@ -18,6 +18,8 @@ _NEAR = 3.0
 _NEIGHBOURS = 5
 _PLAIN_GAP = 1.0
 """Between the runs that jumped and the nearest that did not, over the range of those."""
+_SHEER = 10.0
+"""A ledge's gap over its own spread, and the slope of its edge over that of the ground below."""
 _FEWEST_BEYOND = 3
 """Points, for a cliff that no point has shown twice."""
 
@@ -61,6 +63,8 @@ def jumps_in(runs: GoodRuns, fit: LocalFit) -> Jumps:
         [column for column, place in enumerate([0, *places]) if place not in fit.surfaces],
     )
     jumped = (rows.failures > 0) | (rows.jumps > 0)
+    if not jumped.any() and not fit.space.discrete.any():
+        jumped = _on_a_ledge(coded[taken], outputs[:, 0])
     if not jumped.any():
         return Jumps(runs, False, bool(rows.jumps.any()))
     beyond = jumped[KDTree(coded[taken]).query(coded)[1]]
@@ -73,6 +77,22 @@ def jumps_in(runs: GoodRuns, fit: LocalFit) -> Jumps:
         return Jumps(runs, False, True)
     failed = np.unique(np.vstack([runs.failed, runs.x[starts[shares == 1]]]), axis=0)
     return Jumps(GoodRuns(runs.x[~beyond], runs.y[~beyond], runs.seeds[~beyond], failed), True, False)
+
+
+def _on_a_ledge(coded: Array, values: Array) -> NDArray[np.bool_]:
+    """The rows above the widest gap, if they are level and rise sheer from the rest.
+
+    Among runs on both sides of a cliff, a surface bends to follow it, and then misses too little to give it away.
+    """
+    from scipy.spatial.distance import cdist
+
+    rising = np.sort(values / 2)
+    cut = int(np.diff(rising).argmax()) + 1
+    above, gap, below = values / 2 >= rising[cut], rising[cut] - rising[cut - 1], rising[cut - 1] - rising[0]
+    level = np.median(rising[cut:]) - rising[cut] < gap / _SHEER
+    way, extent = cdist(coded[above], coded[~above]).min(), np.linalg.norm(np.ptp(coded[~above], axis=0))
+    sheer = gap > _PLAIN_GAP * below and 0 < below / gap * way * _SHEER < extent
+    return above & bool(level and sheer and _FEWEST_BEYOND <= above.sum() <= len(values) / 2)
 
 
 def _decided_by_place(coded: Array, shares: Array) -> bool:
