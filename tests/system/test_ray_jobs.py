@@ -124,7 +124,7 @@ def test_a_cancelled_study_on_s3_continues_when_it_is_submitted_again(practice, 
 
 
 def test_a_job_whose_storage_stays_away_starts_its_driver_again(practice, tmp_path, local_result):
-    study = HeldStudy.write(tmp_path, "s3://studies/away")
+    study = HeldStudy.write(tmp_path, "s3://studies/job-away")
     with relay_to(os.environ["AWS_ENDPOINT_URL"]) as relay:
         keys = {"env.AWS_ENDPOINT_URL": relay.url, "env.GRSM_STORAGE_WAIT": "1"}
         job = study.submit(practice.changed_profile(tmp_path / "ray.toml", **keys))["job"]
