@@ -155,6 +155,7 @@ SURVEY_WIDENING = (
 )
 DWARFING = 5.0  # spreads of the objective near the centre by which a far row must lie above it, to be left out
 MOST_CHANCE_FAILURES = 0.35  # the largest share of its runs that are taken to have failed by chance
+FEWEST_TO_TEST = 12  # rows, below which the test could show nothing, so failures count against their place
 SURVEY_FAILURE_LEVEL = 0.1  # of its test that failures depend on place
 SURVEY_CANDIDATES = 500  # points that a round picks from
 

@@ -228,7 +228,7 @@ def _fail_by_place(space: Space, rows: Rows) -> bool:
 
     ended = rows.counts + rows.failures > 0
     shares = rows.failures[ended] / (rows.counts + rows.failures)[ended]
-    if rows.cliff or not 0 < shares.mean() <= settings.MOST_CHANCE_FAILURES:
+    if rows.cliff or len(shares) < settings.FEWEST_TO_TEST or not 0 < shares.mean() <= settings.MOST_CHANCE_FAILURES:
         return True
     odds = fit_odds(4 * _in_cube(space, rows.points[ended]), shares)
     least = chdtri(len(odds.coefficients) - 1, settings.SURVEY_FAILURE_LEVEL)

@@ -87,12 +87,14 @@ def _on_a_ledge(coded: Array, values: Array) -> NDArray[np.bool_]:
     from scipy.spatial.distance import cdist
 
     rising = np.sort(values / 2)
+    if rising[0] == rising[-1]:
+        return np.zeros(len(values), bool)
     cut = int(np.diff(rising).argmax()) + 1
     above, gap, below = values / 2 >= rising[cut], rising[cut] - rising[cut - 1], rising[cut - 1] - rising[0]
     level = np.median(rising[cut:]) - rising[cut] < gap / _SHEER
     way, extent = cdist(coded[above], coded[~above]).min(), np.linalg.norm(np.ptp(coded[~above], axis=0))
     sheer = gap > _PLAIN_GAP * below and 0 < below / gap * way * _SHEER < extent
-    return above & bool(level and sheer and _FEWEST_BEYOND <= above.sum() <= len(values) / 2)
+    return np.asarray(above & bool(level and sheer and _FEWEST_BEYOND <= above.sum() <= len(values) / 2))
 
 
 def _decided_by_place(coded: Array, shares: Array) -> bool:
